@@ -1,0 +1,3 @@
+from .types import Words
+
+def add_points(words: Words, m: int, modulus: int, sums: Words) -> None: ...

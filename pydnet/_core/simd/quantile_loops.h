@@ -1,0 +1,38 @@
+/* The piecewise-polynomial quantile function, in place.
+ *
+ * The piece of y is read from the bits of t = min(y, 1 - y): its side, its octave and its first
+ * `bits` binary digits. The remaining digits are the argument, in [0, 1), of a polynomial of degree
+ * 7. Pieces that failed their check, and the last one of each side, which stands for everything
+ * past the last octave, hold NaN. Returns the number of NaN results. */
+static size_t quantiles(double *RESTRICT x, size_t count, const double *RESTRICT pieces, int bits,
+                        int octaves)
+{
+    enum { BATCH = 256 };
+    const uint64_t last = (uint64_t)octaves << bits, half = UINT64_C(0x3fe) << bits;
+    uint64_t index[BATCH];
+    size_t missing = 0;
+    for (; count; ) {
+        size_t k, n = count < BATCH ? count : BATCH;
+        for (k = 0; k < n; k++) {
+            double y = x[k], mirror = 1 - y;
+            uint64_t low, high, upper, word, piece;
+            memcpy(&low, &y, sizeof low);
+            memcpy(&high, &mirror, sizeof high);
+            upper = 0 - ((high - low) >> 63);
+            word = (high & upper) | (low & ~upper);
+            piece = half - 1 - (word >> (52 - bits)); /* y = 1/2 wraps round to the NaN piece */
+            index[k] = 8 * ((piece < last ? piece : last) + (upper & (last + 1)));
+            x[k] = from_bits(word << (12 + bits) >> 12 | UINT64_C(0x3ff0000000000000)) - 1;
+        }
+        for (k = 0; k < n; k++) {
+            const double *c = pieces + index[k];
+            double v = x[k], v2 = v * v;
+            double odd = c[1] + v2 * (c[3] + v2 * (c[5] + v2 * c[7]));
+            double even = c[2] + v2 * (c[4] + v2 * c[6]);
+            x[k] = c[0] + (v * odd + v2 * even);
+        }
+        for (k = 0; k < n; k++) missing += x[k] != x[k];
+        x += n, count -= n;
+    }
+    return missing;
+}

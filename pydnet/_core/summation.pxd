@@ -1,0 +1,1 @@
+from .vector cimport pair

@@ -1,0 +1,9 @@
+"""Array types, for annotations."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Floats: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+Words: TypeAlias = np.ndarray[Any, np.dtype[np.uint64]]

@@ -1,0 +1,1 @@
+"""Plumbing that knows no mathematics of nets: checks, limits, threads, progress, rounding."""

@@ -1,0 +1,55 @@
+"""Compile the Cython kernels. Everything else about the package is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+SIMD = Path("pydnet/_core/simd")
+HEADERS = sorted(path.as_posix() for path in Path("pydnet").rglob("*.h"))
+
+
+class BuildKernels(build_ext):
+    """Build with the floating-point rules that the error analysis assumes."""
+
+    def build_extension(self, ext: Extension) -> None:
+        # A fused multiply-add would make the vector paths differ and break double-double sums.
+        if self.compiler.compiler_type == "msvc":
+            ext.extra_compile_args = ["/O2", "/fp:precise"]
+        else:
+            level = "-O3" if len(ext.sources) > 1 else "-O2"
+            ext.extra_compile_args = [level, "-ffp-contract=off", "-fno-fast-math"]
+            if "-g" not in os.environ.get("CFLAGS", "").split():
+                ext.extra_compile_args.append("-g0")
+        super().build_extension(ext)
+
+
+def extension(source: Path) -> Extension:
+    """Describe one module. `vector` alone holds the loops, compiled once for each path."""
+    loops = sorted(SIMD.glob("*.c")) if source.stem == "vector" else []
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [path.as_posix() for path in [source, *loops]],
+        include_dirs=[SIMD.as_posix(), "pydnet/include"],
+        depends=HEADERS,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("pydnet").rglob("*.pyx"))],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "initializedcheck": False,
+            "auto_pickle": False,
+        },
+    ),
+    cmdclass={"build_ext": BuildKernels},
+    options={"build_ext": {"parallel": os.cpu_count() or 1}},
+)
