@@ -79,8 +79,10 @@ def read(file: str, dataset: str, start: int, stop: int) -> Array:
                     raise ValueError(f"block {k} of {dataset} fails its checksum")
                 _blocks[file, dataset, k] = block.astype(block.dtype.newbyteorder("="), copy=False)
     return np.concatenate(
-        [_blocks[file, dataset, k][max(start - k * BLOCK_ROWS, 0) : stop - k * BLOCK_ROWS]
-         for k in indices]
+        [
+            _blocks[file, dataset, k][max(start - k * BLOCK_ROWS, 0) : stop - k * BLOCK_ROWS]
+            for k in indices
+        ]
     )
 
 

@@ -10,8 +10,16 @@ from ._core import poly
 from ._support import checks
 
 __all__ = [
-    "divmod", "gcd", "generator", "inverse", "is_irreducible", "is_primitive", "laurent", "mul",
-    "mulmod", "powmod",
+    "divmod",
+    "gcd",
+    "generator",
+    "inverse",
+    "is_irreducible",
+    "is_primitive",
+    "laurent",
+    "mul",
+    "mulmod",
+    "powmod",
 ]
 
 

@@ -15,7 +15,13 @@ from ._support import checks
 from .nets import PolynomialLattice
 
 __all__ = [
-    "TableError", "info", "irreducible", "modulus", "niederreiter_columns", "primitive", "rule",
+    "TableError",
+    "info",
+    "irreducible",
+    "modulus",
+    "niederreiter_columns",
+    "primitive",
+    "rule",
     "sobol_columns",
 ]
 

@@ -7,5 +7,12 @@ def fill_component(out: Floats, g: int, modulus: int, table: Floats) -> None: ..
 def cyclic_dot(q: Floats, w: Floats, offset: int) -> float: ...
 def advance_product(q: Floats, w: Floats, offset: int, scale: float, unit: float) -> None: ...
 def advance_orders(
-    rows: Floats, q: Floats, w: Floats, offset: int, scales: Floats, shares: Floats, start: int, stop: int
+    rows: Floats,
+    q: Floats,
+    w: Floats,
+    offset: int,
+    scales: Floats,
+    shares: Floats,
+    start: int,
+    stop: int,
 ) -> None: ...

@@ -58,7 +58,9 @@ def real(
         number = math.nan
     if not (low < number < high or (number, ends[0]) == (low, "[")
             or (number, ends[1]) == (high, "]")):  # fmt: skip
-        raise ValueError(f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}, not {show(value)}")
+        raise ValueError(
+            f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}, not {show(value)}"
+        )
     return number
 
 
@@ -97,7 +99,9 @@ def _array(name: str, value: Any, ndim: int | None, dtype: type | None = None) -
             require_memory(48 * len(value), name, "give fewer values")
         array: Array = np.asarray(value, dtype)
     except (ValueError, TypeError, OverflowError) as error:
-        raise ValueError(f"{name} must be a rectangular array, not {show(value)}: {error}") from None
+        raise ValueError(
+            f"{name} must be a rectangular array, not {show(value)}: {error}"
+        ) from None
     if np.ma.is_masked(value) if hasattr(value, "mask") else False:
         raise ValueError(f"{name} has masked entries; fill or drop them")
     if ndim is not None and array.ndim != ndim:

@@ -6,15 +6,17 @@ kept in task order. The calling thread takes tasks too, so it sees Ctrl-C betwee
 
 from __future__ import annotations
 
+import collections
+import functools
 import itertools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import checks, limits
 
 if TYPE_CHECKING:
-    from concurrent.futures import ThreadPoolExecutor
+    from concurrent.futures import Future, ThreadPoolExecutor
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -73,3 +75,29 @@ def run(task: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
         if error is not None:
             raise error
     return results
+
+
+def in_order(
+    submit: Callable[[T], Future[R]], items: Iterable[T], window: int
+) -> Generator[R, None, None]:
+    """Yield the results of the items in order, with at most `window` submitted and not yet taken."""
+    pending: collections.deque[Future[R]] = collections.deque()
+    try:
+        for item in items:
+            if len(pending) == window:
+                yield pending[0].result()
+                pending.popleft()
+            pending.append(submit(item))
+        while pending:
+            yield pending[0].result()
+            pending.popleft()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def ahead(task: Callable[[T], R], items: Iterable[T], workers: int) -> Generator[R, None, None]:
+    """Yield task(item) in order, while other threads prepare the next ones."""
+    if workers == 1:
+        return (task(item) for item in items)
+    return in_order(functools.partial(_pool().submit, task), items, workers + 1)

@@ -1,0 +1,27 @@
+"""Bounds on the worst-case error, that is, on the error for an integrand of norm 1.
+
+Every bound is rounded upward. docs/bounds.md says what each assumes.
+"""
+
+from .best import ErrorBound, error_bound
+from .lattices import average_merit, cbc, good_share
+from .quality import dual_sum_bound, quality, sequence
+from .sharp import measure_aware, measure_free, rmse, trivial
+from .walsh import dual_net, dual_sum
+
+__all__ = [
+    "ErrorBound",
+    "average_merit",
+    "cbc",
+    "dual_net",
+    "dual_sum",
+    "dual_sum_bound",
+    "error_bound",
+    "good_share",
+    "measure_aware",
+    "measure_free",
+    "quality",
+    "rmse",
+    "sequence",
+    "trivial",
+]

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -34,7 +35,8 @@ def vectors(rows: Words, max_mu: int | None) -> Iterator[tuple[int, ...]]:
             yield from dual.solutions(rows, patterns.lengths(), True)
 
 
-def _expected_patterns(s: int, m: int) -> int:
+@functools.cache
+def expected_patterns(s: int, m: int) -> int:
     """Count the patterns shorter than the first dual vector that random matrices would have."""
     short = 0
     for mu in range(1, m + 1):
@@ -56,7 +58,7 @@ def t_value(rows: Words) -> int:
             steps += count
             progress.advance(count)
             # A poor net shows a short vector early, so even a large one gets a trial.
-            if steps >= _TRIAL_STEPS and max(steps, _expected_patterns(s, m)) > limits.PATTERNS:
+            if steps >= _TRIAL_STEPS and max(steps, expected_patterns(s, m)) > limits.PATTERNS:
                 raise ValueError(
                     f"the t-value of {s} coordinates at m = {m} needs more than the limit of "
                     f"{limits.PATTERNS:.1e} rank tests; give a smaller u, or use t_values"
@@ -156,4 +158,6 @@ def walsh_sum(net: Rule, k: Words) -> float:
         return 1 - 2 * sum(map(odd, _chunks(net, net.s, "walsh_sum"))) / net.n
     if odd(net._cache_words.T):
         return 0.0
-    return 1.0 if parts.shift is None else 1.0 - 2 * odd(scramble.interlace(parts.shift, parts.alpha))
+    return (
+        1.0 if parts.shift is None else 1.0 - 2 * odd(scramble.interlace(parts.shift, parts.alpha))
+    )

@@ -17,7 +17,11 @@ from .parts import RANDOMIZATIONS, Parts
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike
 
-_KINDS = {np.dtype(np.uint64): points.INTEGER, np.dtype(float): points.DOUBLE, np.dtype("f"): points.FLOAT}
+_KINDS = {
+    np.dtype(np.uint64): points.INTEGER,
+    np.dtype(float): points.DOUBLE,
+    np.dtype("f"): points.FLOAT,
+}
 _TASK_VALUES = 2**20  # milliseconds of work, and whole huge pages for each thread to fault in
 
 
@@ -153,7 +157,9 @@ class Rule(Frozen):
         except (TypeError, ValueError, OverflowError, SyntaxError):
             kind = np.dtype(object)
         if kind.kind != "f":
-            raise TypeError(f"dtype must be a floating type, not {checks.show(dtype)}; see integers")
+            raise TypeError(
+                f"dtype must be a floating type, not {checks.show(dtype)}; see integers"
+            )
         return self._generate(n, start, order, checks.flag("center", center), kind, out, workers)
 
     def integers(
@@ -203,7 +209,9 @@ class Rule(Frozen):
                 return
             words = np.empty(part.shape, np.uint64)
             source.fill(words, start + first, gray, points.INTEGER, False)
-            part[...] = words if dtype.kind == "u" else _fractions(words, self.digits, center, dtype)
+            part[...] = (
+                words if dtype.kind == "u" else _fractions(words, self.digits, center, dtype)
+            )
 
         threads.run(fill, range(0, n, rows), workers)
         return out
@@ -250,7 +258,9 @@ class Rule(Frozen):
 
     def _traits(self) -> str:
         interlacing = f", interlacing={self.interlacing}" if self.interlacing > 1 else ""
-        return interlacing + (f", randomization={self.randomization!r}" if self.randomization else "")
+        return interlacing + (
+            f", randomization={self.randomization!r}" if self.randomization else ""
+        )
 
 
 def _fractions(words: Words, digits: int, center: bool, dtype: np.dtype) -> Array:

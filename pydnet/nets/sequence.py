@@ -46,7 +46,9 @@ class DigitalSequence(Rule):
         return len(out)
 
     def __repr__(self) -> str:
-        family = f", family={self._construction['family']!r}" if "family" in self._construction else ""
+        family = (
+            f", family={self._construction['family']!r}" if "family" in self._construction else ""
+        )
         return f"DigitalSequence(s={self.s}{family}{self._traits()})"
 
 

@@ -1,0 +1,6 @@
+"""Searches for the generating vector of a polynomial lattice."""
+
+from .components import RepeatedComponentsWarning, cbc
+from .sampling import korobov_search, random_search
+
+__all__ = ["RepeatedComponentsWarning", "cbc", "korobov_search", "random_search"]

@@ -41,6 +41,13 @@ class Listed(NamedTuple):
     subsets: Subsets
     values: Wide
 
+    def by_last(self) -> dict[int, list[tuple[tuple[int, ...], Wide]]]:
+        """Group the subsets by their last coordinate, as pairs of the others and the weight."""
+        groups: dict[int, list[tuple[tuple[int, ...], Wide]]] = {}
+        for k, u in enumerate(self.subsets.tuples()):
+            groups.setdefault(u[-1], []).append((u[:-1], self.values[k]))
+        return groups
+
 
 Structure = Product | Orders | Listed
 

@@ -1,0 +1,46 @@
+"""What the paper guarantees of polynomial lattices with an irreducible modulus, for p = inf."""
+
+from __future__ import annotations
+
+import math
+
+from .._support import checks
+from .._support.rounding import Wide, times, up
+from ..measures.product import Domain, lengths_of
+from ..weights.base import Weights, as_weights
+
+
+def _sum(m: int, weights: Weights, domain: Domain, factor: float) -> float:
+    sides = Wide(lengths_of(domain, as_weights(weights).s))
+    return weights._up(weights._sum(sides * Wide(factor)) * Wide(1.0, -m))
+
+
+def average_merit(m: int, weights: Weights, domain: Domain = None) -> float:
+    """Return 2**-m times the sum of gamma_u L_u (m / 2)**|u|.
+
+    It is the mean of the figure B over all generating vectors (Theorem 4), and a bound on B for
+    the result of `cbc` (Theorem 5).
+
+    Examples
+    --------
+    >>> import pydnet
+    >>> round(average_merit(4, pydnet.ProductWeights([1, 1])), 12)
+    0.5
+    """
+    m = checks.integer("m", m, 1, 63)
+    return _sum(m, weights, domain, m / 2)
+
+
+def good_share(c: float) -> float:
+    """Return 1 - 1/c: more than this share of all vectors has B <= c `average_merit` (Theorem 4)."""
+    return 1 - 1 / checks.real("c", c, 1, math.inf, "[)")
+
+
+def cbc(m: int, weights: Weights, domain: Domain = None, *, c: float = 1) -> float:
+    """Return 2**-m times the sum of gamma_u L_u (2**|u| + c (m / 2)**|u|).
+
+    It bounds the worst-case error of a projection regular lattice with B <= c `average_merit`.
+    With c = 1 such a lattice exists (Corollary 1), and `pydnet.cbc` builds one (Corollary 2).
+    """
+    mean = times(checks.real("c", c, 1, math.inf, "[)"), average_merit(m, weights, domain))
+    return up(mean + _sum(int(m), weights, domain, 2))

@@ -1,0 +1,139 @@
+"""Bounds from the quality parameters t_u: Lemma 4, Theorems 2 and 3."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._core import matrices
+from .._core.types import Floats
+from .._support import checks
+from .._support.progress import Progress
+from .._support.rounding import EPS, Wide, up
+from ..measures.product import Domain, lengths_of
+from ..nets import DigitalNet, Rule, dual
+from ..nets.net import as_net
+from ..nets.rule import as_rule
+from ..weights.base import Weights, as_weights
+from .norms import EXACT_S
+from .walsh import require_regular
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_PATTERNS = 2**29  # rank tests that one bound may spend on exact t-values: a few seconds
+_SUBSETS = 2**12  # that get one, past EXACT_S coordinates
+
+
+def _degree_terms(rule: Rule, m: int) -> Floats:
+    """Return numbers whose sum over u bounds t_u: the degrees less 1, or else m."""
+    if rule._parts.polynomials is None:
+        return np.full(rule.s, float(m))
+    return np.clip(np.frexp(rule._parts.polynomials.astype(float))[1] - 2.0, 0, m)
+
+
+def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: bool) -> Wide:
+    """Return the q-norm of gamma_u 2^t_u prod_u x, where t_u serves all the nets of these m."""
+    m = sizes[-1]
+    degrees = Wide(np.ones(rule.s), _degree_terms(rule, m))
+    crude = min(weights._norm(x * degrees, q), up(2.0**m * weights._norm(x, q)))
+    count = 2**EXACT_S // len(sizes) if rule.s <= EXACT_S else _SUBSETS
+    subsets, complete = weights._heaviest(x * degrees, count if exact else 0)
+    if not len(subsets.sizes):
+        return Wide(crude)
+    plain, by_degrees = weights._values(subsets) * subsets.products(x), subsets.products(degrees)
+    t = np.minimum(by_degrees.log2(), m)
+    rows = [
+        matrices.rows(np.ascontiguousarray(rule._cache_words[:, :k]), k) for k in reversed(sizes)
+    ]
+    listed, budget = subsets.tuples(), _PATTERNS
+    with Progress("t-values", len(listed), "projections") as progress:
+        for k in np.lexsort((-plain.log2() - t, subsets.sizes)).tolist():
+            cost = 2 * dual.expected_patterns(len(listed[k]), m)
+            if t[k] and cost <= budget:
+                found = 0
+                for part in rows:
+                    if found < min(part.shape[1], t[k]):
+                        found = max(found, dual.t_value(part[list(listed[k])]))
+                t[k], budget = found, budget - cost
+            progress.advance()
+    slack = 12 * rule.s + 40
+    taken = up((plain * Wide(np.ones(len(t)), t)).norm(q), slack)
+    if complete:
+        return Wide(taken)
+    # Either closed form, less its terms for the subsets taken, bounds the others.
+    rests = []
+    for whole, terms in (
+        (weights._norm(x * degrees, q), plain * by_degrees),
+        (up(2.0**m * weights._norm(x, q)), plain * Wide(1.0, m)),
+    ):
+        share = min(terms.norm(q) / whole, 1) * (1 - 2 * slack * EPS) if 0 < whole < math.inf else 0
+        rests.append(whole if q == math.inf else up(whole * (1 - share**q + EPS) ** (1 / q), 64))
+    lightest = float(Wide(1.0, math.ceil((plain * by_degrees).log2().min() + 1e-6)).floats())
+    rest = min(*rests, lightest if q == math.inf else math.inf)
+    return Wide(min(crude, Wide([taken, rest]).norm(q)))
+
+
+def dual_sum_bound(net: DigitalNet, u: ArrayLike) -> float:
+    """Return Lemma 4's bound on E(P,u): 2**(|u| + t_u + 1) m**|u| / N, with the exact t_u."""
+    members = checks.subset("u", u, as_net("net", net).s)
+    t = net.t_value(members)
+    return up(float((Wide(2.0 * net.m) ** len(members) * Wide(2.0, t - net.m)).floats()), 2200)
+
+
+def quality(
+    net: DigitalNet,
+    weights: Weights,
+    domain: Domain = None,
+    *,
+    p: float = math.inf,
+    exact: bool = True,
+) -> float:
+    """Return Theorem 2: 3 / N times the q-norm over u of gamma_u L_u 2**(|u| + t_u) m**|u|.
+
+    Parameters
+    ----------
+    net : DigitalNet
+        Projection regular, with m >= 1.
+    weights, domain, p
+        As for `dual_net`.
+    exact : bool
+        Spend up to a few seconds on the exact t_u of the heaviest subsets. The others, or with
+        False all, have t_u bounded by m and by the degrees of Sobol's or Niederreiter's
+        polynomials.
+    """
+    net, q, exact = as_net("net", net), checks.dual_exponent(p), checks.flag("exact", exact)
+    m = checks.integer("the m of net", net.m, 1)
+    weights, sides = as_weights(weights, net.s), Wide(lengths_of(domain, net.s))
+    require_regular("net", net._deficiency(), 2)
+    found = _norm(net, range(m, m + 1), weights, sides * Wide(2.0 * m), q, exact)
+    return up(float((found * Wide(3.0, -m)).floats()))
+
+
+def sequence(
+    sequence: Rule,
+    n: int,
+    weights: Weights,
+    domain: Domain = None,
+    *,
+    p: float = math.inf,
+    exact: bool = True,
+) -> float:
+    """Return Theorem 3, for the first n >= 2 points of a sequence. `error_bound` is far sharper.
+
+    It is 3 log2(2 n) / n times the q-norm over u of gamma_u L_u 2**t_u (3 ln n)**|u|, where t_u is
+    the largest of the nets that have at most n points. The other arguments are those of `quality`.
+    """
+    rule, q, exact = (
+        as_rule("sequence", sequence),
+        checks.dual_exponent(p),
+        checks.flag("exact", exact),
+    )
+    n = checks.integer("n", n, 2, rule.n, f"the sequence has 2**{rule.m} points")
+    weights, sides = as_weights(weights, rule.s), Wide(lengths_of(domain, rule.s))
+    sizes = range(1, n.bit_length())
+    require_regular("sequence", np.any([rule._deficiency(m) for m in sizes], axis=0), 3)
+    found = _norm(rule, sizes, weights, sides * Wide(3 * math.log(n)), q, exact)
+    return up(float((found * Wide(3 * math.log2(2 * n) / n)).floats()), 8)

@@ -1,0 +1,156 @@
+"""E(P,u) and Theorem 1, for nets and for plain arrays of points."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.types import Array
+from .._support import checks, limits, threads
+from .._support.progress import Progress
+from .._support.rounding import Wide, up
+from ..figures.evaluate import evaluate
+from ..figures.kernels import halves
+from ..measures.product import Domain, lengths_of
+from ..nets import DigitalNet, Rule
+from ..nets.net import as_net
+from ..weights import GeneralWeights
+from ..weights.base import Weights, as_weights
+from .norms import EXACT_S, Tail, subset_norm
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_TRANSFORM_WORK = 2**30  # cells, over all the subsets of one bound
+
+
+def _cells(points: Any) -> tuple[Array, int]:
+    """Return the first m digits of an array of 2^m points, and m."""
+    y = checks.reals("points", points, 2, 0, 1)
+    m = len(y).bit_length() - 1
+    if not y.size or len(y) != 1 << m or np.any(y == 1):
+        raise ValueError(
+            f"points must be 2**m rows in [0, 1), not {len(y)} with the largest {y.max(initial=0)}"
+        )
+    return (y * len(y)).astype(np.intp), m
+
+
+def _check_transform(m: int, order: int) -> None:
+    if m * order > limits.TRANSFORM_BITS:
+        raise ValueError(
+            f"an array of points needs m len(u) <= {limits.TRANSFORM_BITS}, but m = {m} and u has "
+            f"{order} coordinates; a DigitalNet has no such limit"
+        )
+
+
+def _transformed_sum(cells: Array, m: int) -> float:
+    """Return E from the Walsh-Hadamard transform of the count of points in each cell."""
+    order = cells.shape[1]
+    _check_transform(m, order)
+    sums = np.zeros(1 << m * order, np.int32)
+    np.add.at(sums, cells @ (1 << m * np.arange(order)), 1)
+    for level in range(m * order):
+        pairs = sums.reshape(-1, 2, 1 << level)
+        low, high = pairs[:, 0], pairs[:, 1]
+        if level < 3:  # long strided loops are faster than many short ones
+            low, high = low.T, high.T
+        np.add(low, high, out=low, order="C")
+        np.multiply(high, -2, out=high, order="C")
+        np.add(high, low, out=high, order="C")
+    # An index holds the digits of k in reverse, so its lowest bit is 2^(m - mu(k)).
+    index = np.arange(1 << m, dtype=np.int32)
+    total, shares = np.abs(sums, out=sums), (index & -index) / 2**m
+    for _ in range(order):
+        total = np.einsum("ij,j->i", total.reshape(-1, 1 << m), shares)
+    return float(total[0]) / 2**m
+
+
+def dual_sum(points: DigitalNet | ArrayLike, u: ArrayLike, *, workers: int | None = None) -> float:
+    """Return E(P,u): the sum over k in {1, ..., N - 1}^u of 2**-mu(k) |mean of wal_k|.
+
+    Parameters
+    ----------
+    points : DigitalNet or (N, s) array
+        A net takes O(len(u) N) time; a randomised one has the value of its matrices, which is
+        the one that Theorem 1 needs. An array has N = 2**m rows, and m len(u) <= 26.
+    u : sequence of int
+        The coordinates.
+    workers : int, optional
+        The number of threads.
+
+    Examples
+    --------
+    >>> import pydnet
+    >>> net = pydnet.sobol(2).net(4)
+    >>> dual_sum(net, [0, 1]), dual_sum(net.points(), [0, 1])
+    (0.15625, 0.15625)
+    """
+    workers = threads.count(workers)
+    if not isinstance(points, Rule):
+        cells, m = _cells(points)
+        return _transformed_sum(cells[:, checks.subset("u", u, cells.shape[1])], m)
+    words = as_net("points", points)._cache_words[checks.subset("u", u, points.s)]
+    only = GeneralWeights({tuple(range(len(words))): 1.0}, len(words))
+    return evaluate(words, halves(points.m, np.ones(len(words))), only, workers).value
+
+
+def require_regular(name: str, irregular: Array, theorem: int) -> None:
+    """Refuse points that are not projection regular; `irregular` marks the coordinates."""
+    if irregular.any():
+        raise ValueError(
+            f"Theorem {theorem} needs {name} to be projection regular, and coordinate "
+            f"{np.flatnonzero(irregular)[0]} is not; error_bound takes any digital net or sequence"
+        )
+
+
+def dual_net(
+    points: DigitalNet | ArrayLike,
+    weights: Weights,
+    domain: Domain = None,
+    *,
+    p: float = math.inf,
+    workers: int | None = None,
+) -> float:
+    """Return Theorem 1: the q-norm over u of gamma_u L_u (2**|u| / N + E(P,u)).
+
+    Parameters
+    ----------
+    points : DigitalNet or (N, s) array
+        Projection regular. An array needs m |u| <= 26 for every subset with weight.
+    weights : Weights
+    domain : Box or ProductMeasure, optional
+        The bound holds for every product measure on the box, by default the unit cube.
+    p : float
+        The exponent of the norm, 1 <= p <= inf. For p < inf and s > 16 the result may lie above
+        the formula, never below.
+    workers : int, optional
+        The number of threads.
+    """
+    q, workers = checks.dual_exponent(p), threads.count(workers)
+    if isinstance(points, Rule):
+        net = as_net("points", points)
+        weights, lengths = as_weights(weights, net.s), lengths_of(domain, net.s)
+        require_regular("points", net._deficiency(), 1)
+        tail = Tail(net.m, Wide(lengths, 1))
+        return subset_norm(net._cache_words, halves(net.m, lengths), tail, weights, q, workers)
+
+    cells, m = _cells(points)
+    s = cells.shape[1]
+    weights, sides = as_weights(weights, s), Wide(lengths_of(domain, s))
+    require_regular("points", (np.sort(cells, axis=0) != np.arange(2**m)[:, None]).any(axis=0), 1)
+    subsets, complete = weights._heaviest(sides, 2**EXACT_S)
+    _check_transform(m, subsets.sizes.max(initial=0))
+    if not complete or (2.0 ** (m * subsets.sizes)).sum() > _TRANSFORM_WORK:
+        raise ValueError(
+            f"for an array of points, weights may have {2**EXACT_S} subsets of {_TRANSFORM_WORK:.1e} "
+            "cells in all; lower their order, or give a DigitalNet"
+        )
+    sums = []
+    with Progress("transforms", len(subsets.sizes), "subsets") as progress:
+        for u in subsets.tuples():
+            sums.append(_transformed_sum(cells[:, u], m))
+            progress.advance()
+    terms = subsets.products(sides) * Wide(sums) + Tail(m, sides * Wide(2.0)).of(subsets)
+    return up((weights._values(subsets) * terms).norm(q), 12 * s + 2**m)

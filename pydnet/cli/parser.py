@@ -1,0 +1,159 @@
+"""The command's arguments and help."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from .._version import __version__
+from ..io import FORMATS
+from ..nets.parts import RANDOMIZATIONS
+from . import commands, specs, streams
+
+_RULE = "a file, sobol:S, niederreiter:S, or a stored lattice table:M,S,DECAY"
+_WEIGHTS = """weights:
+  product:LIST      LIST is 1,0.5,0.25 or a law in j = 1, 2, ...: j^-2, 3*j^-2, 0.9^j, 0.1
+  order:LIST        the weights of the orders 1, 2, ...; later ones are zero
+  pod:ORDERS:LIST   ORDERS is a list, factorial or factorial^POWER
+  FILE              product weights as numbers, or any weights as JSON
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pydnet: error: {message}; see {self.prog} --help\n")
+
+
+def _command(group: Any, run: Callable[..., None], examples: list[str], notes: str = "") -> Any:
+    listed = "".join(f"\n  pydnet {run.__name__} {example}" for example in examples)
+    parser = group.add_parser(
+        run.__name__,
+        help=run.__doc__,
+        description=run.__doc__,
+        epilog=f"{notes}\nexamples:{listed}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def _add_setting(parser: Any) -> None:
+    parser.add_argument("-w", "--weights", required=True, help="see below")
+    domain = parser.add_mutually_exclusive_group()
+    domain.add_argument(
+        "--box", metavar="A,B", help="the ends of every side; write --box=-1,1 if A < 0"
+    )
+    domain.add_argument(
+        "--measure", metavar="NAME[:ARGS]", help="every coordinate's SciPy distribution"
+    )
+    parser.add_argument("--workers", type=int, help="threads (default: all cores)")
+
+
+def _add_rule(parser: Any) -> None:
+    parser.add_argument("rule", help=_RULE)
+    parser.add_argument("-m", type=int, help="take the first 2^M points, as a net")
+    parser.add_argument("-s", type=int, help="take the first S coordinates")
+
+
+def _add_randomization(parser: Any) -> None:
+    parser.add_argument("--randomize", choices=RANDOMIZATIONS)
+    parser.add_argument("--seed", type=int, help="of the randomisation (default: a new one)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command."""
+    parser = _Parser(
+        prog="pydnet",
+        description="Build quasi-Monte Carlo rules, print their points, bound their error.",
+        epilog="example:\n  pydnet construct -m 10 -s 5 -w product:j^-2 -o rule.txt\n  pydnet points rule.txt -n 4",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"pydnet {__version__}")
+    group = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    construct = _command(
+        group,
+        commands.construct,
+        [
+            "-m 12 -s 20 -w product:j^-2 -o rule.txt",
+            "-m 10 -s 8 -w pod:factorial:j^-3 --measure beta:2,5 --figure mse --json",
+        ],
+        _WEIGHTS,
+    )
+    construct.add_argument("-m", type=int, required=True, help="the rule has 2^M points")
+    construct.add_argument("-s", type=int, help="the dimension, unless the weights list it")
+    _add_setting(construct)
+    construct.add_argument("--figure", default="B", help="B (default), R, P<alpha>, measure or mse")
+    construct.add_argument("--modulus", type=int, help="a polynomial of degree M, as an integer")
+    construct.add_argument("--search", choices=("cbc", "random", "korobov"), default="cbc")
+    construct.add_argument("--distinct", action="store_true", help="never repeat a component (cbc)")
+    construct.add_argument("--samples", type=int, help="vectors to try (random, korobov)")
+    construct.add_argument("--seed", type=int, help="of those vectors")
+    construct.add_argument("-o", "--output", help="a file (default: standard output)")
+    construct.add_argument("--format", choices=FORMATS, help="default: by the file's suffix")
+
+    points = _command(
+        group,
+        commands.points,
+        [
+            "sobol:3 -n 8",
+            "table:10,4,2 --randomize owen --seed 1 --measure norm -o nodes.npy",
+        ],
+    )
+    _add_rule(points)
+    points.add_argument(
+        "-n", type=specs.count, help="how many, such as 1000 or 2^20 (default: all of a net)"
+    )
+    points.add_argument("--start", type=specs.count, default=0, help="the first index")
+    points.add_argument("--order", choices=("natural", "gray"), default="natural")
+    points.add_argument("--center", action="store_true", help="move to the middle of the cells")
+    _add_randomization(points)
+    values = points.add_mutually_exclusive_group()
+    values.add_argument("--integers", action="store_true", help="print the digits as integers")
+    values.add_argument("--measure", metavar="NAME[:ARGS]", help="map to a SciPy distribution")
+    points.add_argument("-o", "--output", help="a file (default: standard output)")
+    points.add_argument(
+        "--format", choices=streams.FORMATS, help="default: by the file's suffix, or text"
+    )
+
+    bound = _command(
+        group,
+        commands.bound,
+        [
+            "table:12,20,2 -w product:j^-2",
+            "sobol:10 -n 1000 -w product:j^-2 --measure beta:2,5 --norm 4.7 --json",
+        ],
+        _WEIGHTS,
+    )
+    _add_rule(bound)
+    bound.add_argument("-n", type=specs.count, help="bound the first N points")
+    _add_setting(bound)
+    bound.add_argument(
+        "-p", type=float, default=math.inf, help="the norm's exponent (default: inf)"
+    )
+    bound.add_argument("--norm", type=float, default=1.0, help="of the integrand (default: 1)")
+
+    info = _command(group, commands.info, ["", "sobol:5 -m 10 --t-value"])
+    info.add_argument("rule", nargs="?", help=_RULE)
+    info.add_argument("-m", type=int, help="take the first 2^M points, as a net")
+    info.add_argument("-s", type=int, help="take the first S coordinates")
+    info.add_argument("--t-value", action="store_true", help="find the exact t-value of a net")
+
+    convert = _command(
+        group,
+        commands.convert,
+        [
+            "table:10,5,2 rule.txt --format dnet",
+            "sobol:100 scrambled.h5 --randomize owen --seed 7",
+        ],
+    )
+    _add_rule(convert)
+    convert.add_argument("output", help="a file, or - for standard output")
+    convert.add_argument("--format", choices=FORMATS, help="default: by the file's suffix")
+    _add_randomization(convert)
+    return parser

@@ -1,0 +1,161 @@
+"""The short descriptions of rules, weights and measures that the command takes."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from .. import tables
+from .._core.types import Floats
+from .._support import checks, limits
+from ..io import load
+from ..io.files import limited_bytes
+from ..io.lines import decode
+from ..measures import Box, ProductMeasure
+from ..measures.product import Domain
+from ..nets import Rule, niederreiter, sobol
+from ..weights import GeneralWeights, OrderWeights, PODWeights, ProductWeights, Weights
+
+_REAL = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_LAW = re.compile(rf"(?:({_REAL})\*)?(?:j\^({_REAL})|({_REAL})\^(-?)j)")
+
+
+def count(text: str) -> int:
+    """Read 1000 or 2^10."""
+    found = re.fullmatch(r"2(?:\^|\*\*)([0-9]{1,2})", text)
+    return 2 ** int(found[1]) if found else int(text)
+
+
+def _numbers(what: str, text: str) -> list[float]:
+    fields = text.replace(",", " ").lower().split()
+    for field in fields or [""]:
+        if len(field) > 400 or not re.fullmatch(_REAL, field):
+            raise ValueError(f"{what} must be numbers, and {checks.show(field)} is not one")
+    return list(map(float, fields))
+
+
+def rule_of(text: str) -> Rule:
+    """Return the rule in a file, or the one that a name gives."""
+    name, _, rest = text.lower().partition(":")
+    if os.path.exists(text) or name not in ("sobol", "niederreiter", "table"):
+        return load(text)
+    if not re.fullmatch(r"[0-9]{1,9}" + r",[0-9]{1,9}" * (2 * (name == "table")), rest):
+        raise ValueError(
+            f"write the rule as sobol:S, niederreiter:S or table:M,S,DECAY, not {text}"
+        )
+    if name == "table":
+        return tables.rule(*map(int, rest.split(",")))
+    return (sobol if name == "sobol" else niederreiter)(int(rest))
+
+
+def _dimension(s: int | None) -> int:
+    if s is None:
+        raise ValueError("these weights need the dimension; give -s")
+    return checks.integer("s", s, 1, limits.COORDINATES)
+
+
+def _first(values: Any, s: int | None) -> Floats:
+    gamma = checks.reals("weights", values, 1, 0)
+    if s is not None and len(gamma) < _dimension(s):
+        raise ValueError(f"the weights list {len(gamma)} coordinates, but s is {s}")
+    return gamma[:s]
+
+
+def _coordinates(text: str, s: int | None) -> Floats:
+    law = _LAW.fullmatch(text.replace("**", "^").replace(" ", "")) if len(text) < 200 else None
+    if law is None:
+        values = _numbers("weights that are no law like j^-2 or 0.9^j", text)
+        return _first(values * _dimension(s) if len(values) == 1 and s is not None else values, s)
+    j = np.arange(1.0, _dimension(s) + 1)
+    with np.errstate(all="ignore"):
+        powers = j ** float(law[2]) if law[2] else float(law[3]) ** (-j if law[4] else j)
+        return _first(float(law[1] or 1) * powers, s)
+
+
+def weights_of(text: str, s: int | None) -> Weights:
+    """Return the weights in a file, or those that a short description gives."""
+    kind, _, rest = text.lower().partition(":")
+    if os.path.exists(text):
+        with open(text, "rb") as stream:
+            return weights_in(text, decode(limited_bytes(text, stream)), s)
+    if kind == "product":
+        return ProductWeights(_coordinates(rest, s))
+    if kind == "order":
+        return OrderWeights(_numbers("weights", rest), _dimension(s))
+    orders, _, rest = rest.partition(":")
+    if kind != "pod" or not rest:
+        raise ValueError(
+            f"weights must be a file, product:LIST, order:LIST or pod:ORDERS:LIST, not {checks.show(text)}"
+        )
+    if found := re.fullmatch(rf"factorial(?:\^({_REAL}))?", orders[:200]):
+        return PODWeights.factorial(_coordinates(rest, s), float(found[1] or 1))
+    return PODWeights(_numbers("the weights of the orders", orders), _coordinates(rest, s))
+
+
+def weights_in(name: str, text: str, s: int | None) -> Weights:
+    """Read a file of numbers, or the JSON that `construct --json` prints as "weights"."""
+    try:
+        if not text.lstrip().startswith(("{", "[")):
+            values: list[float] = []
+            for number, line in enumerate(text.splitlines(), 1):
+                if data := line.partition("#")[0].strip():
+                    values += _numbers(f"line {number}", data)
+            return ProductWeights(_first(values, s))
+        fields = json.loads(text)
+        if isinstance(fields, list):
+            return ProductWeights(_first(fields, s))
+        kind = checks.choice(
+            "type", str(fields["type"]).lower(), ("product", "pod", "factorial", "order", "general")
+        )
+        if kind == "general":
+            listed = {tuple(u): value for u, value in fields["subsets"]}
+            if len(listed) < len(fields["subsets"]):
+                raise ValueError("a subset is listed twice")
+            return GeneralWeights(listed, _dimension(fields.get("s") if s is None else s))
+        if kind == "order":
+            return OrderWeights(fields["Gamma"], _dimension(fields.get("s") if s is None else s))
+        gamma = _first(fields["gamma"], s)
+        if kind == "factorial":
+            return PODWeights.factorial(gamma, fields.get("power", 1))
+        return ProductWeights(gamma) if kind == "product" else PODWeights(fields["Gamma"], gamma)
+    except KeyError as error:
+        raise ValueError(f"{name}: the weights lack the field {error}") from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def measure_of(text: str, s: int) -> ProductMeasure:
+    """Return s copies of a SciPy distribution, written like beta:2,5."""
+    from scipy import stats
+
+    name, _, rest = text.lower().partition(":")
+    family = getattr(stats, {"normal": "norm"}.get(name, name), None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(
+            f"--measure must name a distribution of scipy.stats, like beta:2,5, not {text}"
+        )
+    try:
+        return ProductMeasure(
+            [family(*(_numbers("the arguments of --measure", rest) if rest else ()))] * s
+        )
+    except TypeError:
+        raise ValueError(
+            f"--measure {name} takes the arguments {family.shapes or 'none'}, then loc and scale"
+        ) from None
+
+
+def domain_of(box: str | None, measure: str | None, s: int) -> Domain:
+    """Return the domain that --box or --measure gives."""
+    if measure is not None:
+        return measure_of(measure, s)
+    if box is None:
+        return None
+    ends = _numbers("--box", box)
+    if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
+        raise ValueError(f"--box must be A,B with A < B, not {box}")
+    return Box(np.full(s, ends[0]), ends[1])

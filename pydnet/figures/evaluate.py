@@ -1,0 +1,248 @@
+"""The sum over subsets of gamma_u times the mean over a net of a product of kernels.
+
+The mean cancels, so it is found in double precision with a bound on its error, again in
+double-double if that is too large, and at last on the dual side, where all terms are positive.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import kernel as core
+from .._core import matrices, summation
+from .._core.types import Floats, Words
+from .._support import limits, threads
+from .._support.progress import Progress
+from .._support.rounding import EPS, Wide, up
+from ..measures.product import Domain
+from ..nets import DigitalNet
+from ..nets.net import as_net
+from ..weights.base import Listed, Orders, Structure, Weights, as_weights
+from ..weights.subsets import Subsets
+from .kernels import Kernel, Setting, kernel_of
+from .syndromes import Syndromes
+
+ACCURACY = 2.0**-30  # relative, of every figure that memory allows
+_NEGLIGIBLE = 130  # orders that hold under 2 to the minus this of the sum at the origin are dropped
+_TASK_STEPS = 2**22
+_BATCH = 64  # tasks whose results are held at a time
+
+
+class Enclosure(NamedTuple):
+    """The exact sum lies within `error` of `value`."""
+
+    value: float
+    error: float
+
+    @property
+    def upper(self) -> float:
+        """A number no less than the exact sum."""
+        return up(self.value + self.error)
+
+
+def setting_of(words: Words, domain: Any, workers: int, grid: int = 0) -> Setting:
+    """Describe a net, given by its columns, to a figure."""
+    depths = matrices.last_digits(matrices.pivots(words))
+    return Setting(domain, words.shape[1], depths, workers, grid)
+
+
+def significant(weights: Weights, kernel: Kernel) -> Structure:
+    """Return the structure of the weights, without the orders that are too small to matter."""
+    structure = weights._structure(kernel.power)
+    if not isinstance(structure, Orders) or len(structure.used) <= 8:
+        return structure
+    logs = weights._order_sums(kernel.peaks(), kernel.power).log2()
+    count = np.flatnonzero(logs >= logs.max() - _NEGLIGIBLE - math.log2(len(logs)))[-1] + 1
+    return Orders(structure.gamma, structure.ratios[:count], structure.used[:count])
+
+
+def check_work(m: int, steps: int) -> None:
+    """Refuse a sum of `steps` steps for each of 2^m points if it would take hours."""
+    if m > limits.KERNEL_M or steps << m > limits.KERNEL_WORK:
+        raise ValueError(
+            f"m = {m} with {steps} steps a point is past the limit of a figure or bound, which is "
+            f"m <= {limits.KERNEL_M} and {limits.KERNEL_WORK:.1e} steps; take .net(m) of a smaller m"
+        )
+
+
+def _mean(
+    words: Words, steps: int, workers: int, task: Callable[..., Floats]
+) -> tuple[Floats, Floats]:
+    """Run task(columns, first tile, count) over a net; return the means and the mean sizes."""
+    s, m = words.shape
+    check_work(m, steps)
+    columns = np.zeros((s, max(m, core.BITS)), np.uint64)
+    columns[:, :m] = words
+    tiles = 1 << (columns.shape[1] - core.BITS)
+    count = min(tiles, 1 << max(0, (_TASK_STEPS // steps).bit_length() - 1 - core.BITS))
+    total, sizes = None, 0.0
+    with Progress("kernel sums", tiles << core.BITS, "points") as progress:
+
+        def run(first: int) -> Floats:
+            part = task(columns, first, count)
+            progress.advance(count << core.BITS)
+            return part
+
+        for start in range(0, tiles, _BATCH * count):
+            firsts = range(start, min(tiles, start + _BATCH * count), count)
+            for part in threads.run(run, firsts, workers):
+                total = part if total is None else summation.merge(total, part)
+                sizes = sizes + part[2]
+    assert total is not None
+    return total[0] / 2 ** columns.shape[1], np.asarray(sizes) / 2 ** columns.shape[1] * (
+        1 + 2.0**-18
+    )
+
+
+def _errors(
+    values: Floats, sizes: Floats, factors: Any, peak: Any, m: int, precise: bool
+) -> Floats:
+    """Bound the rounding of a mean of expressions that have `factors` factors.
+
+    A factor costs at most four roundings, and the sum of a tile 19, each relative to the mean of
+    the expression in absolute values. A table's entries err by 2^-99 of its peak, which is the
+    expression at the origin. Adding 2^m tiles in double-double errs by at most 2^(m - 111).
+    """
+    unit = 8 * EPS**2 if precise else EPS
+    relative = (2 * factors + 12) * unit + 2.0 ** (m - 110)
+    return relative * sizes + EPS * np.abs(values) + (factors + 1) * 2.0**-99 * peak + 2.0**-1000
+
+
+def subset_means(
+    words: Words, kernel: Kernel, subsets: Subsets, workers: int, sizes: Floats | None = None
+) -> tuple[Floats, Floats, Floats, Wide]:
+    """Return each subset's mean, error and size, and the unit that they are in.
+
+    Given the sizes from an earlier call, it works in double-double.
+    """
+    active, members = np.unique(subsets.members, return_inverse=True)
+    peaks = kernel.peaks()
+    units = Wide(np.ones(len(peaks)), np.where(peaks.positive, peaks.exponent, 0))
+    levels, constants = kernel.rows(Wide(1.0) / units)
+    table, precise = core.tables(levels[active], constants[active]), sizes is not None
+
+    def task(columns: Words, first: int, count: int) -> Floats:
+        return core.subset_sums(columns, table, members, subsets.offsets, first, count, precise)
+
+    values, found = _mean(words[active], len(active) + 2 * len(subsets.sizes), workers, task)
+    sizes = found if sizes is None else sizes
+    errors = _errors(values, sizes, subsets.sizes, 1.0, words.shape[1], precise)
+    return np.maximum(values, 0), errors, sizes, subsets.products(units)
+
+
+class _Passes:
+    """The sum on the side of the points: the first call in double, the second in double-double."""
+
+    def __init__(
+        self, words: Words, kernel: Kernel, structure: Structure, peak: float, workers: int
+    ) -> None:
+        self.words, self.kernel, self.structure = words, kernel, structure
+        self.peak, self.workers = peak, workers
+        self.sizes: Floats | None = None
+
+    def __call__(self) -> Enclosure:
+        words, structure, precise = self.words, self.structure, self.sizes is not None
+        if isinstance(structure, Listed):
+            values, errors, self.sizes, units = subset_means(
+                words, self.kernel, structure.subsets, self.workers, self.sizes
+            )
+            factors = structure.values * units
+            value, error = (float((factors * Wide(x)).total().floats()) for x in (values, errors))
+            return Enclosure(value, error)
+        table = core.tables(*self.kernel.rows(structure.gamma))
+        ratios, used = (None, None)
+        if isinstance(structure, Orders):
+            ratios, used = structure.ratios.floats(), structure.used
+
+        def task(columns: Words, first: int, count: int) -> Floats:
+            return core.weighted_sum(columns, table, ratios, used, first, count, precise)
+
+        values, sizes = _mean(
+            words, len(words) * (1 if used is None else len(used)), self.workers, task
+        )
+        self.sizes = sizes = sizes if self.sizes is None else self.sizes
+        errors = _errors(values, sizes, len(words), self.peak, words.shape[1], precise)
+        return Enclosure(max(float(values[0]), 0.0), float(errors[0]))
+
+
+def evaluate(
+    words: Words, kernel: Kernel, weights: Weights, workers: int, enough: float = 0.0
+) -> Enclosure:
+    """Enclose the sum for the net with these columns. An error below `enough` is not refined."""
+    s, m = words.shape
+    check_work(m, 1)
+    peak = weights._up(weights._sum(kernel.peaks(), kernel.power))
+    if peak in (0, math.inf):
+        return Enclosure(peak, 0.0)
+    structure = significant(weights, kernel)
+    passes = _Passes(words, kernel, structure, peak, workers)
+    best = Enclosure(math.inf, math.inf)
+    with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        for attempt in (passes, passes, lambda: _dual_side(words, kernel, structure, peak)):
+            found = attempt()
+            if found.error < best.error and math.isfinite(found.value):
+                best = found
+            if best.error <= max(ACCURACY * best.value, enough):
+                break
+    # The levels and the weights were rounded, and the sum is a positive polynomial in them.
+    return Enclosure(best.value, best.error + 4 * (s + 2) * EPS * best.value)
+
+
+def _dual_side(words: Words, kernel: Kernel, structure: Structure, peak: float) -> Enclosure:
+    s, m = words.shape
+    if not Syndromes.affordable(m, structure):
+        return Enclosure(math.inf, math.inf)
+    state = Syndromes(m, kernel, structure)
+    with Progress("dual sums", s, "coordinates") as progress:
+        for rows in matrices.rows(words, 64):
+            state.advance(rows)
+            progress.advance()
+    dropped = 2.0**-_NEGLIGIBLE * peak if isinstance(structure, Orders) else 0.0
+    return Enclosure(state.total, 70 * s * EPS * state.total + dropped + 2.0**-1000)
+
+
+def merit(
+    net: DigitalNet,
+    weights: Weights,
+    domain: Domain = None,
+    *,
+    figure: str = "B",
+    workers: int | None = None,
+) -> float:
+    """Return a figure of merit of a net, in O(s N) time for product weights.
+
+    Parameters
+    ----------
+    net : DigitalNet
+        A randomised net has the figure of the net that it was made from.
+    weights : Weights
+    domain : Box or ProductMeasure, optional
+        By default the unit cube. ``"measure"`` and ``"mse"`` take a box as its uniform measure;
+        ``"R"`` and ``"P<alpha>"`` do not depend on it.
+    figure : str
+        ``"B"``, the paper's; ``"R"``, the star discrepancy criterion; ``"P2"`` or any
+        ``"P<alpha>"``, for Walsh spaces; ``"measure"``, the sum in `bounds.measure_aware`; or
+        ``"mse"``, the square of `bounds.rmse`.
+    workers : int, optional
+        The number of threads.
+
+    Returns
+    -------
+    float
+        Never negative, and inf where it overflows.
+
+    Examples
+    --------
+    >>> import pydnet
+    >>> merit(pydnet.sobol(2).net(4), pydnet.ProductWeights([1, 1]))
+    0.15625
+    """
+    words, workers = as_net("net", net)._cache_words, threads.count(workers)
+    weights = as_weights(weights, net.s)
+    check_work(net.m, net.s)
+    kernel = kernel_of(figure, setting_of(words, domain, workers))
+    return evaluate(words, kernel, weights, workers).value

@@ -1,0 +1,127 @@
+"""The figures, each as the levels c_j of a kernel omega = constant + sum of c_j psi_j."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.types import Array, Floats
+from .._support import checks, limits
+from .._support.rounding import Wide
+from ..measures.levels import DEPTH, Levels
+from ..measures.product import as_box, lengths_of, measure_of
+
+_J = np.arange(DEPTH + 1)
+
+
+class Kernel(NamedTuple):
+    """Coordinate i has the kernel scales[i] (constant + sum of levels[kinds[i], j] psi_j).
+
+    The last level stands for all those that the net cannot tell apart: on its points they are 1
+    at zero and 0 elsewhere. The figure weighs a subset with gamma_u^power.
+    """
+
+    scales: Wide
+    levels: Floats
+    kinds: Array
+    constant: float = 0.0
+    power: int = 1
+
+    def peaks(self) -> Wide:
+        """Return omega(0), the largest size of each coordinate's kernel."""
+        return self.scales * Wide(self.constant + self.levels.sum(axis=1)[self.kinds])
+
+    def rows(self, factors: Wide) -> tuple[Floats, Floats]:
+        """Return the levels and the constant of each coordinate, times its factor."""
+        scales = self.scales * factors
+        limits.require_memory(4096 * len(scales), f"a figure of s = {len(scales)}", "lower s")
+        levels = (scales[:, None] * Wide(self.levels[self.kinds])).floats()
+        return levels, (scales * Wide(self.constant)).floats()
+
+
+class Setting(NamedTuple):
+    """What a figure may depend on."""
+
+    domain: Any
+    m: int
+    depths: Array  # no non-zero point has this many leading zeros in the coordinate
+    workers: int = 1
+    grid: int = 0  # take the measure's levels from a grid for 2^max(m, grid) points
+
+    @property
+    def s(self) -> int:
+        """The dimension."""
+        return len(self.depths)
+
+
+def halves(m: int, lengths: Floats) -> Kernel:
+    """Return the kernel of the paper's B: c_j = L / 2 for j < m."""
+    return Kernel(Wide(lengths), 0.5 * (_J < m)[None], np.zeros(len(lengths), np.intp))
+
+
+def _paper(setting: Setting) -> Kernel:
+    return halves(setting.m, lengths_of(setting.domain, setting.s))
+
+
+def _discrepancy(setting: Setting) -> Kernel:
+    return halves(setting.m, np.ones(setting.s))._replace(constant=1.0)
+
+
+def _lumped(kinds: Array, depths: Array, each: Floats, beyond: Floats) -> tuple[Floats, Array]:
+    """Cut the levels at each coordinate's depth, and put the sum of the later ones last."""
+    pairs, kinds = np.unique(kinds * (DEPTH + 1) + depths, return_inverse=True)
+    kind, depth = np.divmod(pairs, DEPTH + 1)
+    return np.column_stack([each[kind] * (_J[:-1] < depth[:, None]), beyond[kind, depth]]), kinds
+
+
+def _smoothness(alpha: float, setting: Setting) -> Kernel:
+    each = 2.0 ** ((1 - alpha) * _J)[None]
+    beyond = each / -np.expm1((1 - alpha) * np.log(2))
+    kinds = np.zeros(setting.s, np.intp)
+    return Kernel(Wide(np.ones(setting.s)), *_lumped(kinds, setting.depths, each[:, :-1], beyond))
+
+
+def marginal_levels(setting: Setting) -> tuple[list[Levels], Array, Wide]:
+    """Return the levels of the distinct marginals, and each coordinate's kind and scale."""
+    measure = measure_of(setting.domain, setting.s)
+    found = measure._levels(max(setting.m, setting.grid), setting.workers)
+    return found, measure._index, Wide([levels.scale for levels in found])[measure._index]
+
+
+def _measure(setting: Setting) -> Kernel:
+    lengths_of(setting.domain, setting.s)
+    found, kinds, scales = marginal_levels(setting)
+    spans = np.array([np.append(levels.spans, 0) for levels in found])
+    return Kernel(scales, spans / 2 * (_J < setting.m), kinds)
+
+
+def _mean_squared_error(setting: Setting) -> Kernel:
+    found, kinds, scales = marginal_levels(setting)
+    each = np.array([levels.squares for levels in found])
+    beyond = np.array([levels.beyond for levels in found])
+    return Kernel(scales * scales, *_lumped(kinds, setting.depths, each, beyond), power=2)
+
+
+FIGURES: dict[str, Callable[[Setting], Kernel]] = {
+    "B": _paper,
+    "R": _discrepancy,
+    "measure": _measure,
+    "mse": _mean_squared_error,
+}
+
+
+def kernel_of(figure: Any, setting: Setting) -> Kernel:
+    """Return the kernel of the figure that a user names."""
+    as_box(setting.domain, setting.s)
+    checks.instance("figure", figure, str, "a name such as 'B'")
+    if figure in FIGURES:
+        return FIGURES[figure](setting)
+    if re.fullmatch(r"P\d{1,2}(\.\d{1,12})?", figure) and 1 < float(figure[1:]) <= 16:
+        return _smoothness(float(figure[1:]), setting)
+    raise ValueError(
+        f"figure must be one of {', '.join(map(repr, FIGURES))}, or 'P<alpha>' with "
+        f"1 < alpha <= 16 such as 'P2', not {checks.show(figure)}"
+    )

@@ -1,0 +1,110 @@
+"""What `integrate` returns."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+from typing import Any
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class IntegrationResult:
+    """An integral. What is proved and what is estimated never share a field.
+
+    A field is None where it has no ground, and `notes` says why.
+
+    Attributes
+    ----------
+    estimate : float, complex or ndarray
+    evaluations : int
+        The number of points at which f was evaluated: `n` for each of the `replicates`.
+    converged : bool
+        False if a tolerance was asked for and not met.
+    n, replicates : int
+    bound : float or None
+        Proved: the integral lies within ``estimate ± bound``.
+    bound_method : str or None
+        The function of `bounds` that gave it.
+    rmse_bound : float or None
+        Proved: a bound on the root mean squared error of `estimate`, over the scrambles.
+    chebyshev_interval : tuple or None
+        Proved: it holds the integral with a probability of at least `confidence`.
+    guarantee : str or None
+        ``"deterministic"`` or ``"probabilistic"`` if n was chosen so that `bound`, or else
+        `chebyshev_interval`, meets `atol`.
+    standard_error : float, ndarray or None
+        Estimated, from the replicates.
+    interval : tuple or None
+        Estimated: Student's interval. If complex, its ends are the corners of a rectangle.
+    estimated_bound : float or None
+        Estimated: what `bound` would be if weights from `norms.estimate` were true.
+    confidence : float
+    notes : tuple of str
+    """
+
+    estimate: Any
+    evaluations: int
+    converged: bool
+    n: int
+    replicates: int
+    confidence: float
+    bound: float | None = None
+    bound_method: str | None = None
+    rmse_bound: float | None = None
+    chebyshev_interval: tuple[Any, Any] | None = None
+    guarantee: str | None = None
+    standard_error: Any = None
+    interval: tuple[Any, Any] | None = None
+    estimated_bound: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def _rows(self) -> list[tuple[str, str]]:
+        level = f"{100 * self.confidence:g}%"
+        rows = [("estimate", _text(self.estimate, 14))]
+        for name, remark in (
+            ("bound", f"proved, by {self.bound_method}"),
+            ("rmse_bound", "proved"),
+            ("chebyshev_interval", f"proved, {level}"),
+            ("standard_error", "estimated"),
+            ("interval", f"estimated, {level}"),
+            ("estimated_bound", "not proved"),
+        ):
+            value = getattr(self, name)
+            if isinstance(value, tuple):
+                rows.append((name, f"{_text(value[0], 14)} to {_text(value[1], 14)} ({remark})"))
+            elif value is not None:
+                shown = _rounded_up(value) if name.endswith("bound") else _text(value, 3)
+                rows.append((name, f"{shown} ({remark})"))
+        if self.guarantee:
+            rows.append(("guarantee", self.guarantee))
+        parts = f" ({self.replicates} replicates of {self.n:,})" if self.replicates > 1 else ""
+        rows += [
+            ("evaluations", f"{self.evaluations:,}{parts}"),
+            ("converged", str(self.converged)),
+        ]
+        return rows + [("note", note) for note in self.notes]
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        width = max(len(name) for name, _ in rows) + 2
+        lines = (name.ljust(width) + text.replace("\n", "\n" + " " * width) for name, text in rows)
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+        return f"<table>{''.join(cell.format(name, html.escape(text)) for name, text in self._rows())}</table>"
+
+
+def _text(value: Any, digits: int) -> str:
+    if np.ndim(value):
+        return np.array2string(value, threshold=12, formatter={"all": lambda x: f"{x:.{digits}g}"})
+    return f"{value:.{digits}g}"
+
+
+def _rounded_up(value: float) -> str:
+    """Show three digits of a bound, without making it smaller."""
+    import decimal
+
+    return f"{float(decimal.Context(3, decimal.ROUND_CEILING).create_decimal(value)):.3g}"

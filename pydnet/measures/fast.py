@@ -1,0 +1,104 @@
+"""A fast inverse: polynomial pieces, each checked against a tolerance.
+
+The layout of the pieces is that of `_core/simd/quantile_loops.h`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core import inverse
+from .._core.types import Array, Floats
+from .marginal import Marginal
+
+OCTAVES = 20  # of probability on each side; a point in a million lies beyond, and is done exactly
+_BITS = range(2, 9)  # an octave has 2^bits pieces
+_SAFETY = 4  # between the largest error seen and the error claimed
+_FALLBACK = 2.0**-9  # the probability that may be left to the exact inverse without another try
+
+_COUNT = inverse.PIECE_DEGREE + 1
+# Chebyshev's extrema and zeros in turn. The zeros are interpolated, so the error peaks at the rest.
+# They are dyadic, so that every probability below is exact.
+_PLACES = np.round((1 - np.cos(np.pi * np.arange(2 * _COUNT + 1) / (2 * _COUNT))) * 2**19) / 2**20
+_POWERS = np.vander(_PLACES, _COUNT, increasing=True)
+
+
+class FastInverse(Marginal):
+    """A marginal inverted by pieces. Those that fail their check fall back to the exact inverse."""
+
+    _exact: Marginal
+    _pieces: Floats
+    _bits: int
+    _seen: float  # the largest error in x
+
+    def __init__(self, exact: Marginal, u_error: float) -> None:
+        self._set(a=exact.a, b=exact.b, _name=exact._name, _exact=exact)
+        self._set(_thread_safe=exact._thread_safe, _tail_depth=exact._tail_depth)
+        before = np.inf
+        for bits in _BITS:
+            pieces, seen, failed = _fit(exact, bits, u_error)
+            self._set(_pieces=pieces, _bits=bits, _seen=seen)
+            if failed <= _FALLBACK or (bits > 4 and failed > 0.9 * before):
+                break
+            before = failed
+
+    def _invert(self, y: Floats) -> None:
+        x = np.empty(min(len(y), 2**15))
+        for start in range(0, len(y), len(x) or 1):
+            part = y[start : start + len(x)]
+            kept = x[: len(part)]
+            kept[:] = part
+            if inverse.quantiles(part, self._pieces, self._bits, OCTAVES):
+                missing = np.flatnonzero(np.isnan(part))
+                rest = kept[missing]
+                self._exact._invert(rest)
+                part[missing] = rest
+
+    def _tail(self, t: Floats, upper: bool) -> Floats:
+        return self._exact._tail(t, upper)
+
+    def _x_error(self) -> float:
+        return self._exact._x_error() + _SAFETY * self._seen
+
+    def _drift(self) -> float:
+        return self._exact._drift() + 3 * _SAFETY * self._seen
+
+
+def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, float]:
+    """Return the pieces, the largest error in x of the good ones, and the mass of the others."""
+    octave, place = np.divmod(np.arange(OCTAVES << bits), 1 << bits)
+    width = 2.0 ** -(octave + 2 + bits)
+    t = width[:, None] * (((2 << bits) - 1 - place)[:, None] + _PLACES)
+    y = np.concatenate([t, 1 - t])
+    x = exact.ppf(y)
+    middle = x[:, _COUNT : _COUNT + 1]
+    pieces = np.linalg.solve(_POWERS[1::2], (x[:, 1::2] - middle).T).T
+    pieces[:, :1] += middle
+    fitted = (pieces[:, 1:] @ _POWERS[::2, 1:].T) + pieces[:, :1]
+    errors = np.abs(fitted - x[:, ::2]).max(axis=1)
+
+    low, high = exact._cache_range
+    margin = _SAFETY * errors + 2 * np.spacing(np.abs(x).max(axis=1))
+    good = _within(exact, x, y, fitted, margin, u_error)
+    good &= _SAFETY * errors <= max(u_error * (high - low), exact._x_error())
+    good &= (x.min(axis=1) - margin >= exact.a) & (x.max(axis=1) + margin <= exact.b)
+    pieces[~good] = np.nan
+    sides = np.pad(pieces.reshape(2, -1, _COUNT), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    failed = float(np.tile(width, 2)[~good].sum())
+    return (
+        np.ascontiguousarray(sides.reshape(-1, _COUNT)),
+        float(errors[good].max(initial=0)),
+        failed,
+    )
+
+
+def _within(
+    exact: Marginal, x: Floats, y: Floats, fitted: Floats, margin: Floats, u_error: float
+) -> Array:
+    """Mark the pieces that keep the tolerance, by their least slope and by the cdf if there is one."""
+    slope = np.abs(np.diff(x) / np.diff(y)).min(axis=1)
+    good: Array = margin <= u_error * slope
+    back = exact._cdf(np.clip(fitted, exact.a, exact.b).ravel())
+    if back is not None:
+        good &= 2 * np.abs(back.reshape(fitted.shape) - y[:, ::2]).max(axis=1) <= u_error
+    return good

@@ -1,0 +1,143 @@
+"""The integral of a density, as a Chebyshev series on each of many panels."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._core.types import Floats
+from .functions import Elementwise
+
+_NODES = -np.cos(np.pi * np.arange(17) / 16)  # with both ends, so that no jump hides at an edge
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 16)).T
+_TOLERANCE = 2.0**-53  # of one panel, relative to the whole mass
+_MOST_PANELS = 2**17
+_TINY = 2.0**-850  # takes the place of the spacing of the floats near 0
+
+
+class Panels(NamedTuple):
+    """The mass of panel k up to the place t in [-1, 1] is the series integrals[k] at t."""
+
+    left: Floats
+    right: Floats
+    integrals: Floats
+    errors: Floats
+
+    @property
+    def masses(self) -> Floats:
+        """The mass of each panel."""
+        return np.maximum(self.integrals.sum(axis=1), 0)
+
+
+def _joined(parts: list[Panels]) -> Panels:
+    left, right, integrals, errors = map(np.concatenate, zip(*parts))
+    order = np.lexsort((right, left))
+    return Panels(left[order], right[order], integrals[order], errors[order])
+
+
+def _spacing(left: Floats, right: Floats) -> Floats:
+    return np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), _TINY)
+
+
+def _sample(f: Elementwise, left: Floats, right: Floats) -> Floats:
+    """Return f at the nodes. A lone value that is not finite marks a pole, and counts as 0."""
+    x = left[:, None] + (right - left)[:, None] * ((_NODES + 1) / 2)
+    x[:, -1] = right
+    values = f(x.ravel()).reshape(x.shape)
+    finite = np.isfinite(values)
+    broken = ((~finite).sum(axis=1) > 2) & (right - left > 2**12 * _spacing(left, right))
+    if broken.any():
+        k = np.argmax(broken), np.argmin(finite[np.argmax(broken)])
+        raise ValueError(
+            f"the density of the marginal {f.name} is {values[k]} near {x[k]}, or not integrable"
+        )
+    values[~finite] = 0
+    if values.min() < -1e-12 * values.max():
+        k = np.argmin(values)
+        raise ValueError(
+            f"the density of the marginal {f.name} is negative: {values.flat[k]} at {x.flat[k]}"
+        )
+    return np.maximum(values, 0)
+
+
+def _refine(f: Elementwise, left: Floats, right: Floats) -> Panels:
+    """Halve panels until their series converge, or the rounding of x hides any further gain."""
+    done: list[Panels] = []
+    mass, count = 0.0, 0
+    while len(left):
+        values, half, spacing = _sample(f, left, right), (right - left) / 2, _spacing(left, right)
+        series = values @ _TO_SERIES * half[:, None]
+        errors = 2 * np.abs(series[:, -4:]).sum(axis=1)
+        panels = Panels(left, right, chebyshev.chebint(series, lbnd=-1, axis=1), errors)
+        masses = panels.masses
+        noise = 2 * spacing * np.ptp(values, axis=1) + 2.0**-47 * masses
+        good = (errors <= _TOLERANCE * (mass + masses.sum()) + noise) | (half <= 2 * spacing)
+        count += len(left)
+        good |= count > _MOST_PANELS
+        done.append(Panels(*(array[good] for array in panels)))
+        mass += masses[good].sum()
+        middle = (left + half)[~good]
+        left, right = np.append(left[~good], middle), np.append(middle, right[~good])
+    return _joined(done)
+
+
+def _peaks(f: Elementwise, panels: Panels) -> list[float]:
+    """Find the float with the largest density in each cluster of panels that rounding stopped."""
+    spacing = _spacing(panels.left, panels.right)
+    stopped = np.flatnonzero(
+        (panels.right - panels.left <= 64 * spacing) & (panels.errors > 1e-14 * panels.masses.sum())
+    )
+    apart = panels.left[stopped[1:]] - panels.right[stopped[:-1]] > 2**12 * spacing[stopped[1:]]
+    peaks = []
+    for cluster in np.split(stopped, np.flatnonzero(apart) + 1) if len(stopped) else []:
+        x = np.linspace(panels.left[cluster], panels.right[cluster], 129).ravel()
+        peaks.append(float(x[np.argmax(np.nan_to_num(f(x), nan=math.inf, posinf=math.inf))]))
+    return peaks
+
+
+def _power_law(f: Elementwise, pole: float, step: float) -> Panels | None:
+    """Model f between `pole` and `pole + step` as a power of the distance, if it grows like one.
+
+    Floats are too coarse to integrate such a pole: within one spacing of 1, (1 - x)^-0.9 has 2%
+    of its mass.
+    """
+    values = f(pole + step * 2.0 ** -np.array([0, 2, 4.0]))
+    if not 0 < 1.001 * values[0] < values[1] < values[2] < math.inf:
+        return None
+    power, check = np.log2(values[1:] / values[:-1]) / 2
+    if abs(power - check) > 0.05:
+        return None
+    if max(power, check) > 0.999:
+        raise ValueError(f"the density of the marginal {f.name} is not integrable at {pole}")
+    mass = values[0] * abs(step) / (1 - power)
+    distances = abs(step) * 2.0 ** -np.arange(24)
+    within = mass * 2.0 ** (-np.arange(24) * (1 - power))
+    shape = chebyshev.chebint((3 + np.sign(step) * _NODES) ** -power @ _TO_SERIES, lbnd=-1)
+    integrals = np.outer(within - np.append(within[1:], 0), shape / shape.sum())
+    errors = np.zeros(24)
+    errors[0] = 4 * mass * abs(power - check) / (1 - power)
+    ends = pole + np.sign(step) * np.array([np.append(distances[1:], 0), distances])
+    return Panels(ends.min(axis=0), ends.max(axis=0), integrals, errors)
+
+
+def integrate_density(f: Elementwise, edges: Floats) -> Panels:
+    """Return panels that cover the interval which the increasing `edges` cut."""
+    panels = _refine(f, edges[:-1], edges[1:])
+    models: list[Panels] = []
+    for pole in _peaks(f, panels):
+        size = 2.0**22 * float(_spacing(np.array(pole), np.array(pole)))
+        for step in (-size, size):
+            if edges[0] <= pole + step <= edges[-1] and (model := _power_law(f, pole, step)):
+                models.append(model)
+    if not models:
+        return panels
+    zones = np.array([[model.left.min(), model.right.max()] for model in models])
+    edges = np.union1d(edges, zones)
+    left, right = edges[:-1], edges[1:]
+    outside = np.ones(len(left), bool)
+    for start, stop in zones:
+        outside &= (right <= start) | (left >= stop)
+    return _joined([_refine(f, left[outside], right[outside]), *models])

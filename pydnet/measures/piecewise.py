@@ -1,0 +1,118 @@
+"""Marginals whose quantile function is piecewise linear: uniform, histogram, empirical."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array, Floats
+from .._support import checks
+from .._support.rounding import EPS
+from . import levels
+from .levels import Cells, Levels
+from .marginal import Marginal, support
+
+
+class Uniform(Marginal):
+    """The uniform measure on [a, b]."""
+
+    _closed_form = True
+
+    def __init__(self, a: float, b: float) -> None:
+        self._set(a=a, b=b, _name="uniform")
+
+    def _invert(self, y: Floats) -> None:
+        if (self.a, self.b) != (0, 1):
+            y *= self.b - self.a
+            y += self.a
+            np.minimum(y, self.b, out=y)
+
+    def _key(self) -> Hashable:
+        return self.a, self.b
+
+    def _x_error(self) -> float:
+        return 0.0 if (self.a, self.b) == (0, 1) else EPS * max(abs(self.a), abs(self.b))
+
+    def _levels(self, m: int, workers: int = 1, keep: bool = True) -> Levels:
+        return levels.uniform(self.b - self.a)
+
+
+class Piecewise(Marginal):
+    """Piece k spreads masses[k] evenly from left[k] to right[k], which may be equal."""
+
+    _closed_form = True
+    _knots: Floats
+    _left: Floats
+    _rise: Floats
+
+    def __init__(self, name: str, masses: Floats, left: Floats, right: Floats) -> None:
+        knots = np.append(0, np.cumsum(np.ldexp(masses, -np.frexp(masses.max())[1])))
+        knots /= knots[-1]
+        kept = np.diff(knots) > 0
+        self._set(
+            a=float(left[0]),
+            b=float(right[-1]),
+            _name=name,
+            _knots=np.append(0, knots[1:][kept]),
+            _left=left[kept],
+            _rise=(right - left)[kept],
+            _u_error=EPS * len(masses),
+        )
+
+    def _piece(self, y: Floats) -> Array:
+        return np.searchsorted(self._knots[1:], y)
+
+    def _on(self, k: Array, y: Floats) -> Floats:
+        share = (y - self._knots[k]) / (self._knots[k + 1] - self._knots[k])
+        return self._left[k] + share * self._rise[k]
+
+    def _quantiles(self, y: Floats) -> Floats:
+        return self._on(self._piece(y), y)
+
+    def _cells(self, bits: int, scale: float, workers: int, keep: bool) -> Cells:
+        """Integrate exactly over the segments into which the knots cut the cells."""
+        grid = np.arange((1 << bits) + 1) / (1 << bits)
+        x = np.maximum.accumulate(self._quantiles(grid))
+        x[0], x[-1] = self.a, self.b
+        cuts = np.union1d(grid, self._knots)
+        cell, piece = (cuts[:-1] * (1 << bits)).astype(np.intp), self._piece(cuts[1:])
+        share, rise = np.diff(cuts) * (1 << bits), np.diff(x) / scale
+        start, stop = (
+            np.clip((self._on(piece, y) - x[cell]) / scale, 0, rise[cell])
+            for y in (cuts[:-1], cuts[1:])
+        )
+        middle = (start + stop) / 2
+        below = np.bincount(cell, share * middle)
+        above = np.bincount(cell, share * (rise[cell] - middle))
+        squares = (middle - below[cell]) ** 2 + (stop - start) ** 2 / 12
+        slack = 1 + EPS * np.bincount(cell)
+        return Cells(rise, below * slack, above * slack, np.bincount(cell, share * squares) * slack)
+
+
+def histogram(counts: Any, edges: Any) -> Piecewise:
+    """Check and build `Marginal.from_histogram`."""
+    masses = checks.reals("the histogram's counts", counts, 1, 0)
+    x = checks.reals("the histogram's edges", edges)
+    if len(x) != len(masses) + 1:
+        raise ValueError(
+            f"a histogram of {len(masses)} counts needs {len(masses) + 1} edges, not {len(x)}"
+        )
+    if not masses.any():
+        raise ValueError("the histogram's counts must include a positive one")
+    if np.any(x[1:] <= x[:-1]):
+        k = np.argmax(x[1:] <= x[:-1])
+        raise ValueError(f"the histogram's edges must increase, but {x[k + 1]} follows {x[k]}")
+    support("histogram", x[0], x[-1])
+    return Piecewise(f"histogram of {len(masses)} bins", masses, x[:-1], x[1:])
+
+
+def empirical(x: Any) -> Piecewise:
+    """Check and build `Marginal.from_samples`."""
+    atoms, counts = np.unique(checks.reals("the samples x", x), return_counts=True)
+    if not len(atoms):
+        raise ValueError("the samples x must not be empty")
+    if len(atoms) > 1:
+        support("of the samples x", atoms[0], atoms[-1])
+    return Piecewise(f"{counts.sum()} samples", counts.astype(float), atoms, atoms)

@@ -1,0 +1,221 @@
+"""Pictures of rules and their errors. They need Matplotlib: install pydnet's `plot` extra."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._support import checks
+from .bounds.best import point_count
+from .integration import integrate
+from .measures.product import ProductMeasure, as_measure
+from .nets import DigitalNet, Rule, sobol
+from .nets.net import as_net
+from .nets.rule import as_rule
+from .weights import Weights
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+__all__ = ["convergence", "projections", "t_values"]
+
+_MOST_POINTS = 2**18
+_MOST_PANELS = 12
+_MOST_MAPPED = 1024
+_GRID_BITS = 6  # more lines than this would hide the points
+
+
+def _axes(ax: Any, rows: int = 1, columns: int = 1, size: tuple[float, float] = (6, 4.2)) -> Any:
+    """Return a (rows, columns) array of the given axes, or of new ones."""
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        raise ImportError("pydnet.plot needs Matplotlib: run `pip install matplotlib`") from error
+    if ax is None:
+        from matplotlib import pyplot
+
+        figsize = size[0] * columns, size[1] * rows
+        return pyplot.subplots(rows, columns, figsize=figsize, squeeze=False, layout="constrained")[
+            1
+        ]
+    given = np.array(ax, object)
+    if given.size != rows * columns or not all(isinstance(one, Axes) for one in given.flat):
+        raise TypeError(f"ax must be {rows * columns} Matplotlib axes, not {checks.show(ax)}")
+    return given.reshape(rows, columns)
+
+
+def projections(
+    rule: Rule,
+    pairs: ArrayLike = (0, 1),
+    *,
+    n: int | None = None,
+    measure: ProductMeasure | None = None,
+    intervals: tuple[int, int] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw two-dimensional projections of a rule, over a grid of elementary intervals.
+
+    Parameters
+    ----------
+    rule : DigitalNet or DigitalSequence
+    pairs : pair of int, or a list of up to 12
+        The coordinates of each panel.
+    n : int, optional
+        The number of points, at most 2**18; by default all of a net, or 256 of a sequence.
+    measure : ProductMeasure, optional
+        Beside each panel, draw the points and the intervals after this measure's map.
+    intervals : pair of int, optional
+        Cut the axes into 2**intervals[0] and 2**intervals[1] parts. By default the cells are the
+        smallest that the pair's t-value shows to hold equal numbers of points.
+    ax : Axes or array of Axes, optional
+        One for each panel.
+
+    Returns
+    -------
+    Axes, or an array of them for several panels
+    """
+    rule = as_rule("rule", rule)
+    n = point_count(rule, min(256, rule.n) if n is None and not isinstance(rule, DigitalNet) else n)
+    checks.integer("n", n, 1, _MOST_POINTS, "more points would only fill the picture")
+    chosen = np.atleast_2d(checks.words("pairs", pairs, None, rule.s - 1)).astype(np.intp)
+    if (
+        chosen.shape[1:] != (2,)
+        or not 1 <= len(chosen) <= _MOST_PANELS
+        or np.any(np.diff(chosen) == 0)
+    ):
+        raise ValueError(
+            f"pairs must be 1 to {_MOST_PANELS} pairs of different coordinates, not {checks.show(pairs)}"
+        )
+    cuts = None if intervals is None else checks.words("intervals", intervals, 1, 10).tolist()
+    if cuts is not None and len(cuts) != 2:
+        raise ValueError(f"intervals must be two numbers, not {checks.show(intervals)}")
+    marginals = None if measure is None else as_measure(measure, rule.s).marginals
+    shape = (1, len(chosen)) if measure is None else (len(chosen), 2)
+    grid = _axes(ax, *shape, size=(3.8, 3.9))
+    for panels, pair in zip(grid.reshape(len(chosen), -1), chosen):
+        part: Any = rule.project(pair)
+        net = part.net(n.bit_length() - 1)
+        points, t = part.points(n) if n > net.n else net.points(center=True), net.t_value()
+        even = min(net.m - t, 2 * _GRID_BITS)
+        lines = [np.arange(1, 2**k) / 2**k for k in cuts or ((even + 1) // 2, even // 2)]
+        _scatter(panels[0], points, lines, "y", pair)
+        panels[0].set(xlim=(0, 1), ylim=(0, 1), title=f"{n} points" + f", t = {t}" * (n == net.n))
+        if marginals is not None:
+            nodes = np.column_stack([marginals[i].ppf(y) for i, y in zip(pair, points.T)])
+            _scatter(
+                panels[1], nodes, [marginals[i].ppf(y) for i, y in zip(pair, lines)], "x", pair
+            )
+            panels[1].set_title("under the measure")
+    return grid.item() if grid.size == 1 else grid.squeeze()
+
+
+def _scatter(ax: Axes, points: Any, lines: list[Any], letter: str, pair: Any) -> None:
+    ax.vlines(lines[0], 0, 1, transform=ax.get_xaxis_transform(), color="0.8", linewidth=0.6)
+    ax.hlines(lines[1], 0, 1, transform=ax.get_yaxis_transform(), color="0.8", linewidth=0.6)
+    ax.scatter(*points.T, s=min(24, 2400 / len(points) + 0.2), linewidths=0, zorder=3)
+    ax.set(xlabel=f"${letter}_{{{pair[0]}}}$", ylabel=f"${letter}_{{{pair[1]}}}$", box_aspect=1)
+
+
+def convergence(
+    f: Callable[..., Any],
+    measure: ProductMeasure,
+    rule: Rule | Callable[[int], Rule] | None = None,
+    *,
+    m: Iterable[int] = range(4, 15),
+    exact: float | None = None,
+    weights: Weights | None = None,
+    norm: float | None = None,
+    p: float = math.inf,
+    replicates: int | None = None,
+    rng: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the error and its bounds against the number of points of a replicate.
+
+    Parameters
+    ----------
+    rule : DigitalNet, DigitalSequence or callable, optional
+        A rule whose first 2**m points are used, or a function from m to a net, such as
+        ``lambda m: cbc(m, weights)``. By default, 16 scrambles of Sobol'.
+    m : iterable of int
+    exact : float or array, optional
+        The integral, to draw the true error. For arrays the largest error is drawn.
+    f, measure, weights, norm, p, replicates, rng
+        As for `integrate`.
+    ax : Axes, optional
+    """
+    sizes = [
+        2**k
+        for k in checks.words(
+            "m", m if not np.iterable(m) or hasattr(m, "__len__") else list(m), 1, 40
+        ).tolist()
+    ]
+    if not sizes:
+        raise ValueError("m must list at least one size")
+    if exact is not None:
+        checks.reals("exact", np.abs(exact) if np.iscomplexobj(exact) else exact, None)
+    if rule is None:
+        rule, replicates = sobol(as_measure(measure).s), 16 if replicates is None else replicates
+    generator = checks.generator(rng)
+    results = [
+        integrate(
+            f,
+            measure,
+            rule(n.bit_length() - 1) if callable(rule) else rule,
+            n=n,
+            weights=weights,
+            norm=norm,
+            p=p,
+            replicates=replicates,
+            rng=generator,
+        )
+        for n in sizes
+    ]
+    curves = [
+        ("bound (proved)", "C3-", [result.bound for result in results]),
+        ("bound (estimated)", "C3:", [result.estimated_bound for result in results]),
+        ("RMSE bound (proved)", "C1-", [result.rmse_bound for result in results]),
+        ("standard error", "C0--", [result.standard_error for result in results]),
+        (
+            "true error",
+            "ko",
+            [None if exact is None else abs(result.estimate - exact) for result in results],
+        ),
+    ]
+    curves = [curve for curve in curves if curve[2][0] is not None]
+    if not curves:
+        raise ValueError("there is no error to draw: give exact, replicates, or weights and norm")
+    axes = _axes(ax).item()
+    for label, style, values in curves:
+        axes.plot(
+            sizes, [np.max(value) or np.nan for value in values], style, label=label, markersize=4
+        )
+    axes.set_xscale("log", base=2)
+    axes.set(yscale="log", xlabel="points $N$", ylabel="error")
+    axes.grid(color="0.9")
+    axes.legend(frameon=False)
+    return axes
+
+
+def t_values(net: DigitalNet, *, ax: Axes | None = None) -> Axes:
+    """Draw the exact t-value of each pair of a net's coordinates, of which there are at most 1,024."""
+    s = checks.integer("the s of net", as_net("net", net).s, 1, _MOST_MAPPED, "project it first")
+    axes, values = _axes(ax, size=(5.2, 4.2)).item(), np.zeros((s, s), int)
+    from matplotlib import colormaps, ticker
+
+    for u, t in net.t_values(2).items():
+        values[u[0], u[-1]] = values[u[-1], u[0]] = t
+    top = max(values.max(), 1)
+    colors = colormaps["magma_r"].resampled(top + 1)
+    image = axes.imshow(values, cmap=colors, vmin=-0.5, vmax=top + 0.5, interpolation="nearest")
+    axes.figure.colorbar(
+        image, ax=axes, label="t (lower is better)", ticks=ticker.MaxNLocator(integer=True)
+    )
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(integer=True))
+    axes.set(xlabel="coordinate", ylabel="coordinate", title=f"t-values of pairs, m = {net.m}")
+    return axes

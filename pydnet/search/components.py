@@ -1,0 +1,219 @@
+"""Algorithm 1: the component-by-component construction."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import gf2
+from .._core import kernel as core
+from .._core.types import Array, Floats
+from .._support import checks, limits
+from .._support.progress import Progress
+from .._support.rounding import Wide
+from ..figures.evaluate import significant
+from ..figures.kernels import Kernel
+from ..figures.syndromes import Syndromes
+from ..measures.product import Domain
+from ..nets import PolynomialLattice
+from ..weights.base import Orders, Structure, Weights
+from . import close_calls
+from .layouts import Cyclic, Direct, Layout
+from .problem import Problem
+from .states import state_for
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_VISIBLE = 2.0**-20  # a tie that may hide this much of a step's gain is settled on the dual side
+_BYTES = 60  # a point, without the rows of POD weights
+
+
+class RepeatedComponentsWarning(UserWarning):
+    """The search chose some component more than once."""
+
+
+class _Search:
+    """The components so far, and the choice of the next."""
+
+    def __init__(self, layout: Layout, kernel: Kernel, structure: Structure) -> None:
+        self.layout, self.kernel, self.structure = layout, kernel, structure
+        self.chosen: list[int] = []
+        top = np.maximum(kernel.levels.max(axis=1), 2.0**-1000)
+        self._levels = kernel.levels / top[:, None]
+        self._tables = core.tables(self._levels, kernel.constant / top)[:, 0].copy()
+        self._scales = kernel.scales * Wide(top[kernel.kinds])
+        self._peak = max(2.0, float(self._tables[:, -1].max()))
+        self._state = state_for(
+            structure, layout.n, self._scales, self._values, self._peak, layout.workers
+        )
+        self._origin = state_for(structure, 1, self._scales, self._at_origin, self._peak, 1)
+        self._origin_count = 0
+        self._dual: Syndromes | None = None
+
+    def _table(self, i: int) -> Floats:
+        return self._tables[self.kernel.kinds[i]]
+
+    def _values(self, i: int) -> tuple[Floats, int]:
+        return self.layout.values(self._table(i), self.chosen[i])
+
+    def _at_origin(self, i: int) -> tuple[Floats, int]:
+        return self._table(i)[-1:], 0
+
+    def best(self, distinct: bool) -> int:
+        """Return the next component. Among equals it is the least one that is not in use."""
+        i, state, layout = len(self.chosen), self._state, self.layout
+        if i:
+            state.advance(i - 1)
+        if state.size and self._table(i).any():
+            banned = self.chosen if distinct else []
+            tied, score, tolerance = layout.shortlist(state.q, state.size, self._table(i), banned)
+            if len(tied) > 1 and self._hides(score, tolerance):
+                tied = self._settled(tied)
+        else:
+            tied = layout.candidates
+        if len(tied) > 2 * i + 1:  # enough to hold the least unused one
+            tied = np.partition(tied, i)[: i + 1]
+        if len(tied) == 1:
+            return int(tied[0])
+        return min(set(tied.tolist()).difference(self.chosen) or tied.tolist())
+
+    def keep(self, g: int) -> None:
+        """Take a component that was given."""
+        if self.chosen:
+            self._state.advance(len(self.chosen) - 1)
+        self.chosen.append(g)
+
+    def _hides(self, score: float, tolerance: float) -> bool:
+        """Tell whether the tolerance is a visible part of what the step adds to the figure."""
+        i, state, origin = len(self.chosen), self._state, self._origin
+        for k in range(self._origin_count, i):
+            origin.advance(k)
+        self._origin_count = i
+        at_origin = float(Wide(origin.q[0], origin.exponent).scaled(state.exponent))
+        alone = self._levels[self.kernel.kinds[i], -1] + self.kernel.constant * self.layout.n
+        shared = float((state.constant * Wide(alone)).scaled(state.exponent))
+        return bool(tolerance > _VISIBLE * (score + at_origin * float(self._table(i)[-1]) + shared))
+
+    def _settled(self, tied: Array) -> Array:
+        if self._dual is None:
+            if not Syndromes.affordable(self.layout.m + 1, self.structure):
+                return tied
+            self._dual = Syndromes(self.layout.m, self.kernel, self.structure)
+        levels = self._levels[self.kernel.kinds[len(self.chosen)]]
+        return close_calls.settle(self._dual, self.layout, self.chosen, tied, levels)
+
+
+def _layout_for(problem: Problem, method: Any, steps: int) -> type[Layout]:
+    method = checks.choice("method", method, ("auto", "fast", "direct"))
+    irreducible = gf2.is_irreducible(problem.modulus)
+    if method == "fast" and not irreducible:
+        raise ValueError(
+            f"method 'fast' needs an irreducible modulus, and {problem.modulus} is reducible"
+        )
+    if method != "direct" and irreducible:
+        return Cyclic
+    if max(steps, 1) << 2 * problem.m > limits.DIRECT_SEARCH_WORK:
+        cause = "method 'direct'" if irreducible else f"the reducible modulus {problem.modulus}"
+        raise ValueError(
+            f"{cause} needs the direct search, which would take hours at m = {problem.m}; use the "
+            "fast search, with an irreducible modulus such as tables.modulus(m)"
+        )
+    return Direct
+
+
+def cbc(
+    m: int,
+    weights: Weights,
+    domain: Domain = None,
+    *,
+    modulus: int | None = None,
+    figure: str = "B",
+    distinct: bool = False,
+    method: str = "auto",
+    prefix: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> PolynomialLattice:
+    """Build a polynomial lattice component by component (Algorithm 1), in O(s N log N) time.
+
+    Parameters
+    ----------
+    m : int
+        The lattice has 2**m points, 1 <= m <= 26.
+    weights : Weights
+        They give the dimension.
+    domain, figure
+        As for `merit`. Each component minimises the figure, given those before it. Among
+        candidates that tie, the least one not yet in use wins.
+    modulus : int, optional
+        A polynomial of degree m; by default ``tables.modulus(m)``.
+    distinct : bool
+        Never use a component twice. With fast-decaying weights the plain algorithm does, which
+        is best for the figure but makes two coordinates equal. Theorem 5 covers the plain one.
+    method : {"auto", "fast", "direct"}
+        The fast search needs an irreducible modulus. The direct one takes O(s N**2) time.
+    prefix : sequence of int, optional
+        Non-zero components to keep as the first ones.
+    workers : int, optional
+        The number of threads. It never changes the result.
+    progress : bool, optional
+        Show a progress bar; by default, for long work on a terminal.
+
+    Warns
+    -----
+    RepeatedComponentsWarning
+        Once, if the search repeats components.
+
+    Examples
+    --------
+    >>> import pydnet
+    >>> cbc(10, pydnet.ProductWeights([1, 0.25, 0.125])).vector.tolist()
+    [1, 800, 839]
+    """
+    hint = "random_search and korobov_search need no memory for the points"
+    checks.integer("m", m, 1, limits.FAST_SEARCH_M, hint)
+    problem = Problem.checked(m, modulus, weights, domain, figure, workers)
+    m, s, distinct = problem.m, weights.s, checks.flag("distinct", distinct)
+    kept = [] if prefix is None else checks.words("prefix", prefix, 1, 2**m - 1).tolist()
+    if len(kept) > s or 0 in kept:
+        raise ValueError(f"prefix must hold at most s = {s} components, none of them 0")
+    bar = Progress("cbc", s, "coordinates", progress)
+    kind = _layout_for(problem, method, s - max(len(kept), 1))
+    kernel = problem.kernel()
+    structure = significant(weights, kernel)
+    rows = len(structure.used) if isinstance(structure, Orders) else 0
+    remedy = f"lower m or the order of the weights; {hint}"
+    limits.require_memory(_BYTES + 8 * rows << m, f"cbc at m = {m}", remedy)
+    layout = kind(problem.modulus, problem.workers)
+    if distinct:
+        taken = {g for g in kept if gf2.gcd(g, problem.modulus) == 1}
+        if s - len(kept) > len(layout.candidates) - len(taken):
+            raise ValueError(
+                f"distinct=True needs s = {s} different components, but m = {m} has only "
+                f"{len(layout.candidates)}; raise m"
+            )
+    search = _Search(layout, kernel, structure)
+    with bar:
+        for i in range(s):
+            if i < len(kept):
+                search.keep(kept[i])
+            else:
+                search.chosen.append(search.best(distinct))
+            bar.advance()
+    _warn_of_repeats(search.chosen, len(kept))
+    return problem.lattice(search.chosen, "cbc", distinct=distinct, kept=len(kept))
+
+
+def _warn_of_repeats(vector: list[int], kept: int) -> None:
+    firsts = np.unique(vector, return_index=True)[1]
+    repeats = np.setdiff1d(np.arange(kept, len(vector)), firsts)
+    if len(repeats):
+        warnings.warn(
+            f"{len(repeats)} of the {len(vector)} components repeat earlier ones, from coordinate "
+            f"{repeats[0]} on, so those coordinates are equal; distinct=True forbids that",
+            RepeatedComponentsWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,154 @@
+"""The two ways to score every candidate against a multiplier q on the non-zero points.
+
+Both give the candidates whose score, the inner product of q and their kernel values, is within
+a tolerance of the least.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import gf2
+from .._core import cbc, poly
+from .._core.types import Array, Floats
+from .._support import threads
+from .._support.progress import Progress
+from .._support.rounding import EPS
+from .correlation import Correlation
+
+# In units of |q| |w|. Scores closer than TIE are equal; the double transform errs by a tenth of
+# that at most, and the single one by a quarter of _SINGLE. tests/search holds them to it.
+TIE = 32 * EPS
+_SINGLE = 2.0**-20
+_RESCORED = 16  # inner products that cost about one double transform
+_SINGLE_M = range(10, 23)  # below, it gains nothing; above, its shortlists are too long
+
+
+def norm(x: Floats) -> float:
+    """Return the Euclidean norm, with the same bits everywhere."""
+    return math.sqrt(cbc.cyclic_dot(x, x, 0))
+
+
+class Direct:
+    """Algorithm 1 as printed: O(N^2) a coordinate, for any modulus. Points are in Gray order."""
+
+    def __init__(self, modulus: int, workers: int) -> None:
+        self.modulus, self.workers = modulus, workers
+        self.m = modulus.bit_length() - 1
+        self.n = 2**self.m - 1
+        self.candidates = np.array([g for g in range(1, self.n + 1) if poly.gcd(g, modulus) == 1])
+
+    def values(self, table: Floats, g: int) -> tuple[Floats, int]:
+        """Return the kernel at the points of the component g, as an array and a cyclic offset."""
+        w = np.empty(self.n)
+        cbc.fill_component(w, g, self.modulus, table)
+        return w, 0
+
+    def shortlist(
+        self, q: Floats, size: float, table: Floats, banned: list[int]
+    ) -> tuple[Array, float, float]:
+        """Return the best candidates, their score and the tolerance; `size` is the norm of q."""
+        candidates = np.setdiff1d(self.candidates, banned)
+        step = max(1, 2**21 >> self.m)
+        with Progress("candidates", len(candidates), "candidates") as progress:
+
+            def score(start: int) -> list[float]:
+                some = candidates[start : start + step].tolist()
+                found = [cbc.cyclic_dot(q, *self.values(table, g)) for g in some]
+                progress.advance(len(some))
+                return found
+
+            scores = np.concatenate(
+                threads.run(score, range(0, len(candidates), step), self.workers)
+            )
+        tolerance = TIE * size * norm(self.values(table, 1)[0])
+        return candidates[scores <= scores.min() + tolerance], scores.min(), tolerance
+
+
+class Cyclic:
+    """For an irreducible modulus. Point a and candidate b are those powers of a generator, so
+    their product is the power a + b, and all the scores are one cyclic correlation."""
+
+    def __init__(self, modulus: int, workers: int) -> None:
+        self.modulus, self.workers = modulus, workers
+        self.m = modulus.bit_length() - 1
+        self.n = 2**self.m - 1
+        self.candidates = np.empty(self.n, np.uint32)
+        self.zeros = np.empty(self.n, np.uint8)
+        generator, step = gf2.generator(modulus), 2**18
+
+        def fill(start: int) -> None:
+            part = self.candidates[start : start + step]
+            cbc.fill_powers(part, poly.powmod(generator, start, modulus), generator, modulus)
+            cbc.fill_zeros(self.zeros[start : start + step], part, self.m)
+
+        threads.run(fill, range(0, self.n, step), workers)
+        self._w, self._size = np.empty(self.n), 0.0
+        self._table = b""
+        self._logarithms = {1: 0}
+        self._transforms: dict[type, tuple[Correlation, bytes]] = {}
+        self._misses = 0 if self.m in _SINGLE_M else 3  # of single precision, less its successes
+
+    def _use(self, table: Floats) -> None:
+        if table.tobytes() != self._table:
+            cbc.fill_values(self._w, self.zeros, table)
+            self._table, self._size = table.tobytes(), norm(self._w)
+
+    def _logarithm(self, g: int) -> int:
+        if g not in self._logarithms:
+            self._logarithms[g] = int(np.argmax(self.candidates == g))
+        return self._logarithms[g]
+
+    def places(self, components: list[int]) -> list[int]:
+        """Return where a correlation has the scores of these components."""
+        return [-self._logarithm(g) % self.n for g in components]
+
+    def at(self, places: Array) -> Array:
+        """Return the candidates whose scores a correlation has at these places."""
+        powers = -places % self.n
+        found = self.candidates[powers]
+        self._logarithms.update(zip(found[:_RESCORED].tolist(), powers[:_RESCORED].tolist()))
+        return found
+
+    def values(self, table: Floats, g: int) -> tuple[Floats, int]:
+        """As `Direct.values`. The array holds until the next call."""
+        self._use(table)
+        return self._w, self._logarithm(g)
+
+    def _scores(self, dtype: type, q: Floats, size: float, banned: list[int]) -> Array:
+        """Return the scores over |q|."""
+        transform, table = self._transforms.get(dtype) or (
+            Correlation(self.n, dtype, self.workers),
+            b"",
+        )
+        if table != self._table:
+            transform.set_kernel(self._w)
+        self._transforms[dtype] = transform, self._table
+        scores = transform.scores(q, 1 / size)
+        scores[self.places(banned)] = np.inf
+        return scores
+
+    def shortlist(
+        self, q: Floats, size: float, table: Floats, banned: list[int]
+    ) -> tuple[Array, float, float]:
+        """As `Direct.shortlist`. A pass in single precision picks the few to score exactly."""
+        self._use(table)
+        tolerance = TIE * size * self._size
+        if self._misses < 3:
+            scores = self._scores(np.float32, q, size, banned)
+            places = np.flatnonzero(scores <= float(scores.min()) + 2 * _SINGLE * self._size)
+            if len(places) <= _RESCORED:
+                self._misses = max(self._misses - 1, 0)
+                exact = np.array([cbc.cyclic_dot(q, self._w, -j % self.n) for j in places.tolist()])
+                return self.at(places[exact <= exact.min() + tolerance]), exact.min(), tolerance
+            self._misses += 1
+            if self._misses == 3:
+                del self._transforms[np.float32], scores
+        scores = self._scores(np.float64, q, size, banned)
+        least = float(scores.min())
+        return self.at(np.flatnonzero(scores <= least + tolerance / size)), least * size, tolerance
+
+
+Layout = Direct | Cyclic

@@ -1,0 +1,53 @@
+"""What every search is given."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _data
+from .._support import checks, limits, threads
+from ..figures.kernels import Kernel, Setting, kernel_of
+from ..measures.product import as_box
+from ..nets import PolynomialLattice
+from ..weights.base import Weights, as_weights
+
+
+class Problem(NamedTuple):
+    """The checked arguments of a search."""
+
+    m: int
+    modulus: int
+    weights: Weights
+    domain: Any
+    figure: str
+    workers: int
+
+    @classmethod
+    def checked(
+        cls, m: Any, modulus: Any, weights: Any, domain: Any, figure: Any, workers: Any
+    ) -> Problem:
+        """Check the arguments."""
+        m = checks.integer("m", m, 1, limits.KERNEL_M)
+        if modulus is None:
+            modulus = _data.modulus(m)
+        elif checks.integer("modulus", modulus).bit_length() != m + 1:
+            raise ValueError(
+                f"modulus must have the degree m = {m}, and {checks.show(modulus)} has not"
+            )
+        as_box(domain, as_weights(weights).s)
+        return cls(m, int(modulus), weights, domain, figure, threads.count(workers))
+
+    def kernel(self) -> Kernel:
+        """Return the figure's kernel, for components prime to the modulus."""
+        depths = np.full(self.weights.s, self.m)
+        return kernel_of(self.figure, Setting(self.domain, self.m, depths, self.workers))
+
+    def lattice(self, vector: Any, search: str, **facts: Any) -> PolynomialLattice:
+        """Return the result, with a record of how it was built."""
+        if self.domain is not None:
+            facts["domain"] = repr(self.domain)
+        return PolynomialLattice(self.modulus, vector)._noting(
+            search=search, figure=self.figure, weights=self.weights._describe(), **facts
+        )
