@@ -40,9 +40,9 @@ def path_of(file: str) -> str:
     return os.path.join(FOLDER, f"{file}.h5")
 
 
-def block_checksum(dataset: str, index: int, rows: Array) -> int:
+def block_checksum(file: str, dataset: str, index: int, rows: Array) -> int:
     """Return the CRC-32 of a block, which also covers its place and its shape."""
-    label = f"{dataset}/{index}/{rows.dtype.str}/{'x'.join(map(str, rows.shape))}"
+    label = f"{file}/{dataset}/{index}/{rows.dtype.str}/{'x'.join(map(str, rows.shape))}"
     return zlib.crc32(np.ascontiguousarray(rows).data, zlib.crc32(label.encode()))
 
 
@@ -75,7 +75,7 @@ def read(file: str, dataset: str, start: int, stop: int) -> Array:
             checksums = table[f"crc32/{dataset}"][missing[0] : missing[-1] + 1]
             for k in missing:
                 block = rows[(k - missing[0]) * BLOCK_ROWS :][:BLOCK_ROWS]
-                if block_checksum(dataset, k, block) != checksums[k - missing[0]]:
+                if block_checksum(file, dataset, k, block) != checksums[k - missing[0]]:
                     raise ValueError(f"block {k} of {dataset} fails its checksum")
                 _blocks[file, dataset, k] = block.astype(block.dtype.newbyteorder("="), copy=False)
     return np.concatenate(

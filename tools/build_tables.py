@@ -124,10 +124,10 @@ def _digest(array: Array) -> bytes:
     return hashlib.sha256(array.tobytes()).hexdigest().encode()
 
 
-def _checksums(name: str, array: Array) -> Array:
+def _checksums(table: str, name: str, array: Array) -> Array:
     starts = range(0, len(array), _data.BLOCK_ROWS)
     blocks = (array[start : start + _data.BLOCK_ROWS] for start in starts)
-    return np.array([_data.block_checksum(name, k, block) for k, block in enumerate(blocks)], "<u4")
+    return np.array([_data.block_checksum(table, name, k, block) for k, block in enumerate(blocks)], "<u4")
 
 
 def write(table: str, datasets: Datasets) -> None:
@@ -140,12 +140,12 @@ def write(table: str, datasets: Datasets) -> None:
         file.attrs["source"] = np.bytes_(SOURCES[table])
         for name, array in datasets.items():
             file.create_dataset(name, data=array).attrs["sha256"] = np.bytes_(_digest(array))
-            file[f"crc32/{name}"] = _checksums(name, array)
+            file[f"crc32/{name}"] = _checksums(table, name, array)
 
 
 def differences(table: str, datasets: Datasets, whole: bool = True) -> list[str]:
     """Name what differs between a committed table and these datasets, or their checksums."""
-    described = tables.info()[table]
+    described = tables._describe(table)
     wrong = sorted(set(described["datasets"]) - set(datasets)) if whole else []
     wrong += ["source"] * (described["source"] != SOURCES[table])
     with _data.opened(table) as file:
@@ -155,7 +155,7 @@ def differences(table: str, datasets: Datasets, whole: bool = True) -> list[str]
                 (stored.dtype, stored.shape) == (array.dtype, array.shape)
                 and np.array_equal(stored, array)
                 and file[name].attrs["sha256"] == _digest(array)
-                and np.array_equal(file[f"crc32/{name}"], _checksums(name, array))
+                and np.array_equal(file[f"crc32/{name}"], _checksums(table, name, array))
             ):
                 wrong.append(name)
     return wrong

@@ -16,12 +16,9 @@ cdef enum:
 
 cdef void move(const recipe* rule, uint64_t* point, uint64_t change) noexcept nogil:
     """Add the columns that the bits of `change` select."""
-    cdef size_t k, width = rule.s * rule.alpha
-    cdef const uint64_t* step
+    cdef size_t width = rule.s * rule.alpha
     while change:
-        step = rule.steps + trailing_zeros(change) * width
-        for k in range(width):
-            point[k] ^= step[k]
+        active().add_words(point, rule.steps + trailing_zeros(change) * width, width)
         change &= change - 1
 
 
@@ -79,9 +76,12 @@ cdef int fill_range(
     cdef uint64_t* base = table + size
     cdef uint64_t* words = NULL
 
-    for r in range(1, block):
-        memcpy(table + r * width, table + (r - 1) * width, 8 * width)
-        move(rule, table + r * width, code(r, gray) ^ code(r - 1, gray))
+    r = 1
+    while r < block:  # row r + k is row r plus row k
+        move(rule, table + r * width, code(r, gray))
+        repeat(table + r * width, width, r)
+        active().add_words(table + r * width, table, r * width)
+        r *= 2
     if not linear:
         words = base + size  # followed by keys, shifts and zeros, one block of each
     if rule.keys == NULL:

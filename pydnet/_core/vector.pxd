@@ -41,6 +41,7 @@ cdef extern from "loops.h" nogil:
         void (*emit)(
             void*, const uint64_t*, const uint64_t*, size_t, size_t, int, uint64_t
         ) noexcept nogil
+        void (*add_words)(uint64_t*, const uint64_t*, size_t) noexcept nogil
         void (*owen)(uint64_t*, const uint64_t*, const uint64_t*, size_t) noexcept nogil
         void (*left_multiply)(uint64_t*, const uint64_t*, const uint64_t*, size_t) noexcept nogil
         void (*look_up)(double*, const uint64_t*, uint64_t, const double*) noexcept nogil

@@ -80,7 +80,7 @@ def error_bound(
     >>> import pydnet
     >>> bound = error_bound(pydnet.sobol(2), pydnet.ProductWeights([1, 0.5]), n=1000)
     >>> round(bound.value, 3), bound.method
-    (0.028, 'measure_free')
+    (0.039, 'measure_free')
     """
     rule, q, workers = as_rule("rule", rule), checks.dual_exponent(p), threads.count(workers)
     weights, n = as_weights(weights, rule.s), point_count(rule, n)

@@ -19,7 +19,8 @@ def average_merit(m: int, weights: Weights, domain: Domain = None) -> float:
     """Return 2**-m times the sum of gamma_u L_u (m / 2)**|u|.
 
     It is the mean of the figure B over all generating vectors (Theorem 4), and a bound on B for
-    the result of `cbc` (Theorem 5).
+    the result of Algorithm 1 (Theorem 5). `pydnet.cbc` never takes the component 0. It keeps this
+    bound for product weights with gamma_i L_i m <= 2 N - 2, and N / (N - 1) times it for all weights.
 
     Examples
     --------
@@ -40,7 +41,8 @@ def cbc(m: int, weights: Weights, domain: Domain = None, *, c: float = 1) -> flo
     """Return 2**-m times the sum of gamma_u L_u (2**|u| + c (m / 2)**|u|).
 
     It bounds the worst-case error of a projection regular lattice with B <= c `average_merit`.
-    With c = 1 such a lattice exists (Corollary 1), and `pydnet.cbc` builds one (Corollary 2).
+    With c = 1 it is Corollaries 1 and 2. That covers `pydnet.cbc` for the product weights that
+    `average_merit` names, and c = N / (N - 1) covers it for all weights.
     """
     mean = times(checks.real("c", c, 1, math.inf, "[)"), average_merit(m, weights, domain))
     return up(mean + _sum(int(m), weights, domain, 2))

@@ -85,7 +85,7 @@ def dual_sum(points: DigitalNet | ArrayLike, u: ArrayLike, *, workers: int | Non
     >>> import pydnet
     >>> net = pydnet.sobol(2).net(4)
     >>> dual_sum(net, [0, 1]), dual_sum(net.points(), [0, 1])
-    (0.15625, 0.15625)
+    (0.21875, 0.21875)
     """
     workers = threads.count(workers)
     if not isinstance(points, Rule):

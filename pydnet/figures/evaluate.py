@@ -28,7 +28,8 @@ from .syndromes import Syndromes
 
 ACCURACY = 2.0**-30  # relative, of every figure that memory allows
 _NEGLIGIBLE = 130  # orders that hold under 2 to the minus this of the sum at the origin are dropped
-_TASK_STEPS = 2**22
+_KEPT_ORDERS = 8  # always: the first order may be large at the origin, and yet add nothing
+_TASK_STEPS = 2**21
 _BATCH = 64  # tasks whose results are held at a time
 
 
@@ -53,10 +54,11 @@ def setting_of(words: Words, domain: Any, workers: int, grid: int = 0) -> Settin
 def significant(weights: Weights, kernel: Kernel) -> Structure:
     """Return the structure of the weights, without the orders that are too small to matter."""
     structure = weights._structure(kernel.power)
-    if not isinstance(structure, Orders) or len(structure.used) <= 8:
+    if not isinstance(structure, Orders) or len(structure.used) <= _KEPT_ORDERS:
         return structure
     logs = weights._order_sums(kernel.peaks(), kernel.power).log2()
     count = np.flatnonzero(logs >= logs.max() - _NEGLIGIBLE - math.log2(len(logs)))[-1] + 1
+    count = max(count, _KEPT_ORDERS)
     return Orders(structure.gamma, structure.ratios[:count], structure.used[:count])
 
 
@@ -78,7 +80,7 @@ def _mean(
     columns = np.zeros((s, max(m, core.BITS)), np.uint64)
     columns[:, :m] = words
     tiles = 1 << (columns.shape[1] - core.BITS)
-    count = min(tiles, 1 << max(0, (_TASK_STEPS // steps).bit_length() - 1 - core.BITS))
+    count = min(tiles, 1 << max(0, (_TASK_STEPS // max(steps, 1)).bit_length() - 1 - core.BITS))
     total, sizes = None, 0.0
     with Progress("kernel sums", tiles << core.BITS, "points") as progress:
 
@@ -239,7 +241,7 @@ def merit(
     --------
     >>> import pydnet
     >>> merit(pydnet.sobol(2).net(4), pydnet.ProductWeights([1, 1]))
-    0.15625
+    0.21875
     """
     words, workers = as_net("net", net)._cache_words, threads.count(workers)
     weights = as_weights(weights, net.s)

@@ -12,7 +12,7 @@ from .._core.types import Array, Floats
 from .marginal import Marginal
 
 OCTAVES = 20  # of probability on each side; a point in a million lies beyond, and is done exactly
-_BITS = range(2, 9)  # an octave has 2^bits pieces
+_MOST_BITS = 8  # an octave has 2^bits pieces
 _SAFETY = 4  # between the largest error seen and the error claimed
 _FALLBACK = 2.0**-9  # the probability that may be left to the exact inverse without another try
 
@@ -21,6 +21,7 @@ _COUNT = inverse.PIECE_DEGREE + 1
 # They are dyadic, so that every probability below is exact.
 _PLACES = np.round((1 - np.cos(np.pi * np.arange(2 * _COUNT + 1) / (2 * _COUNT))) * 2**19) / 2**20
 _POWERS = np.vander(_PLACES, _COUNT, increasing=True)
+_FITTING = np.linalg.inv(_POWERS[1::2])  # loses five digits, which a second round restores
 
 
 class FastInverse(Marginal):
@@ -35,7 +36,7 @@ class FastInverse(Marginal):
         self._set(a=exact.a, b=exact.b, _name=exact._name, _exact=exact)
         self._set(_thread_safe=exact._thread_safe, _tail_depth=exact._tail_depth)
         before = np.inf
-        for bits in _BITS:
+        for bits in range(2 if u_error > 1e-10 else 3, _MOST_BITS + 1):
             pieces, seen, failed = _fit(exact, bits, u_error)
             self._set(_pieces=pieces, _bits=bits, _seen=seen)
             if failed <= _FALLBACK or (bits > 4 and failed > 0.9 * before):
@@ -43,7 +44,7 @@ class FastInverse(Marginal):
             before = failed
 
     def _invert(self, y: Floats) -> None:
-        x = np.empty(min(len(y), 2**15))
+        x = np.empty(min(len(y), 2**17))
         for start in range(0, len(y), len(x) or 1):
             part = y[start : start + len(x)]
             kept = x[: len(part)]
@@ -64,6 +65,11 @@ class FastInverse(Marginal):
         return self._exact._drift() + 3 * _SAFETY * self._seen
 
 
+def _times(matrix: Floats, rows: Floats) -> Floats:
+    """Multiply without BLAS, whose idle threads would spin through the integration."""
+    return np.einsum("ij,kj->ki", matrix, rows)
+
+
 def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, float]:
     """Return the pieces, the largest error in x of the good ones, and the mass of the others."""
     octave, place = np.divmod(np.arange(OCTAVES << bits), 1 << bits)
@@ -72,9 +78,10 @@ def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, flo
     y = np.concatenate([t, 1 - t])
     x = exact.ppf(y)
     middle = x[:, _COUNT : _COUNT + 1]
-    pieces = np.linalg.solve(_POWERS[1::2], (x[:, 1::2] - middle).T).T
+    pieces = _times(_FITTING, x[:, 1::2] - middle)
+    pieces += _times(_FITTING, x[:, 1::2] - middle - _times(_POWERS[1::2], pieces))
     pieces[:, :1] += middle
-    fitted = (pieces[:, 1:] @ _POWERS[::2, 1:].T) + pieces[:, :1]
+    fitted = _times(_POWERS[::2, 1:], pieces[:, 1:]) + pieces[:, :1]
     errors = np.abs(fitted - x[:, ::2]).max(axis=1)
 
     low, high = exact._cache_range

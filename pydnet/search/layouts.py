@@ -6,6 +6,7 @@ a tolerance of the least.
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -18,8 +19,8 @@ from .._support.progress import Progress
 from .._support.rounding import EPS
 from .correlation import Correlation
 
-# In units of |q| |w|. Scores closer than TIE are equal; the double transform errs by a tenth of
-# that at most, and the single one by a quarter of _SINGLE. tests/search holds them to it.
+# In units of |q| |w|. Scores closer than TIE are equal; the double transform errs by a quarter of
+# that at most, and the single one by half of _SINGLE. tests/search holds them to it.
 TIE = 32 * EPS
 _SINGLE = 2.0**-20
 _RESCORED = 16  # inner products that cost about one double transform
@@ -133,22 +134,36 @@ class Cyclic:
     def shortlist(
         self, q: Floats, size: float, table: Floats, banned: list[int]
     ) -> tuple[Array, float, float]:
-        """As `Direct.shortlist`. A pass in single precision picks the few to score exactly."""
+        """As `Direct.shortlist`. A transform picks the few to score exactly; a lone one needs none."""
         self._use(table)
         tolerance = TIE * size * self._size
         if self._misses < 3:
-            scores = self._scores(np.float32, q, size, banned)
-            places = np.flatnonzero(scores <= float(scores.min()) + 2 * _SINGLE * self._size)
+            places = _near(self._scores(np.float32, q, size, banned), 2 * _SINGLE * self._size)[0]
             if len(places) <= _RESCORED:
                 self._misses = max(self._misses - 1, 0)
-                exact = np.array([cbc.cyclic_dot(q, self._w, -j % self.n) for j in places.tolist()])
-                return self.at(places[exact <= exact.min() + tolerance]), exact.min(), tolerance
+                return self._rescored(q, places, tolerance)
             self._misses += 1
             if self._misses == 3:
-                del self._transforms[np.float32], scores
+                del self._transforms[np.float32]
         scores = self._scores(np.float64, q, size, banned)
-        least = float(scores.min())
-        return self.at(np.flatnonzero(scores <= least + tolerance / size)), least * size, tolerance
+        places, least = _near(scores, 1.5 * tolerance / size)
+        if len(places) <= _RESCORED:
+            return self._rescored(q, places, tolerance)
+        return self.at(places[scores[places] <= least + tolerance / size]), least * size, tolerance
+
+    def _rescored(self, q: Floats, places: Array, tolerance: float) -> tuple[Array, float, float]:
+        if len(places) == 1:
+            return self.at(places), math.nan, tolerance
+        offsets = (-places % self.n).tolist()
+        workers = self.workers if self.m > 17 else 1
+        exact = np.array(threads.run(functools.partial(cbc.cyclic_dot, q, self._w), offsets, workers))
+        return self.at(places[exact <= exact.min() + tolerance]), exact.min(), tolerance
+
+
+def _near(scores: Array, margin: float) -> tuple[Array, float]:
+    """Return the places of the scores within a margin of the least, and the least."""
+    least = float(scores.min())
+    return np.flatnonzero(scores <= least + margin), least
 
 
 Layout = Direct | Cyclic

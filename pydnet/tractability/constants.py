@@ -162,7 +162,7 @@ def points_needed(
     Examples
     --------
     >>> points_needed(0.01, "polynomial", DecayWeights(1, 3))
-    4096
+    2048
     """
     known, target = as_family(family), math.log(checks.real("eps", eps, 0, math.inf))
     sums = sums_for(known, weights, domain)

@@ -5,6 +5,8 @@
 #include "loops.h"
 
 #if X86_PATHS
+#include <immintrin.h>
+
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx2,bmi2,lzcnt"))), apply_to = function)
 #else
@@ -12,6 +14,7 @@
 #pragma GCC target("avx2,bmi2,lzcnt")
 #endif
 
+#define VECTOR_BITS 256
 #define PATH_NAME "avx2"
 #include "table.h"
 

@@ -10,12 +10,14 @@
 #define INLINE static inline __attribute__((always_inline))
 #define SEPARATE static __attribute__((noinline)) /* inlining would lose RESTRICT */
 #define KEEP_LOOP _Pragma("GCC unroll 1")         /* so that the loop is vectorised, not unrolled */
+#define UNROLL _Pragma("GCC unroll 16")
 INLINE int leading_zeros(uint64_t x) { return x ? __builtin_clzll(x) : 64; }
 #else
 #define RESTRICT __restrict
 #define INLINE static __inline
 #define SEPARATE static
 #define KEEP_LOOP
+#define UNROLL
 INLINE int leading_zeros(uint64_t x)
 {
     int count = 0, width;

@@ -1,18 +1,17 @@
 /* Passes over the state of a component-by-component search. */
 
-/* The inner product, with an error below 10 u sum |x y| whatever the length. */
+/* The sum of the rounded products, in double-double. So its high part does not depend on the order
+ * of the terms, and the fast and the direct search settle their ties alike. */
 static pair dot(const double *RESTRICT x, const double *RESTRICT y, size_t count)
 {
-    enum { LANES = 16, DEPTH = 8 };
+    enum { LANES = 32 };
     double hi[LANES] = {0}, lo[LANES] = {0};
     pair total = {0, 0};
     size_t k = 0;
-    for (; k + LANES * DEPTH <= count; k += LANES * DEPTH) {
+    for (; k + LANES <= count; k += LANES) {
         KEEP_LOOP
         for (int j = 0; j < LANES; j++) {
-            double part = 0;
-            for (int d = 0; d < DEPTH; d++) part += x[k + d * LANES + j] * y[k + d * LANES + j];
-            pair sum = exact_sum(hi[j], part);
+            pair sum = exact_sum(hi[j], x[k + j] * y[k + j]);
             hi[j] = sum.hi;
             lo[j] += sum.lo;
         }

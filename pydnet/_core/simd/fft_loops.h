@@ -65,6 +65,13 @@ RADIX4(join, BACKWARD(a, b, u) BACKWARD(c, d, v) BACKWARD(a, c, w) BACKWARD(b, d
 RADIX2(split_last, FORWARD(a, b, w))
 RADIX2(join_last, BACKWARD(a, b, w))
 
+#ifdef __GNUC__ /* GCC does not find the vectors in the product of two leaves by itself */
+typedef REAL TYPED(lanes) __attribute__((vector_size(VECTOR_BITS ? VECTOR_BITS / 8 : 16)));
+#else
+typedef REAL TYPED(lanes);
+#endif
+#define LANES (int)(sizeof(TYPED(lanes)) / sizeof(REAL))
+
 /* x becomes x f at `count` consecutive leaves, at most 4. All their factors are unrolled first,
  * because an unaligned load stalls on a store that is still in flight. */
 SEPARATE void TYPED(multiply_leaves)(REAL *RESTRICT xr, REAL *RESTRICT xi, const REAL *RESTRICT fr,
@@ -83,15 +90,17 @@ SEPARATE void TYPED(multiply_leaves)(REAL *RESTRICT xr, REAL *RESTRICT xi, const
         }
     }
     for (int leaf = 0; leaf < count; leaf++) {
-        KEEP_LOOP
-        for (int k = 0; k < LEAF; k++) {
-            REAL r = 0, i = 0;
+        for (int k = 0; k < LEAF; k += LANES) {
+            TYPED(lanes) r = {0}, i = {0}, br, bi;
+            UNROLL
             for (int j = 0; j < LEAF; j++) {
-                REAL br = er[leaf][LEAF + k - j], bi = ei[leaf][LEAF + k - j];
+                memcpy(&br, &er[leaf][LEAF + k - j], sizeof br);
+                memcpy(&bi, &ei[leaf][LEAF + k - j], sizeof bi);
                 r += ar[leaf][j] * br - ai[leaf][j] * bi;
                 i += ar[leaf][j] * bi + ai[leaf][j] * br;
             }
-            xr[leaf * LEAF + k] = r, xi[leaf * LEAF + k] = i;
+            memcpy(xr + leaf * LEAF + k, &r, sizeof r);
+            memcpy(xi + leaf * LEAF + k, &i, sizeof i);
         }
     }
 }
@@ -121,6 +130,7 @@ static void TYPED(load)(void *RESTRICT out, const double *RESTRICT x, double sca
     for (size_t k = 0; k < count; k++) ((REAL *)out)[k] = (REAL)(scale * x[k]);
 }
 
+#undef LANES
 #undef ROOT
 #undef FORWARD
 #undef BACKWARD

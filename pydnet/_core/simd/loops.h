@@ -1,7 +1,8 @@
 /* The inner loops, as one table of functions for each instruction set.
  *
  * Each loop is written once, in plain C with a fixed order of operations, and compiled by
- * portable.c, avx2.c and avx512.c. So all paths give the same bits. */
+ * portable.c, avx2.c and avx512.c. So all paths give the same bits. by_hand.h holds the two
+ * steps that compilers do not vectorise. */
 #ifndef PYDNET_LOOPS_H
 #define PYDNET_LOOPS_H
 
@@ -42,6 +43,7 @@ typedef struct {
     const char *name;
     void (*emit)(void *out, const uint64_t *table, const uint64_t *base, size_t width,
                  size_t groups, int kind, uint64_t setting);
+    void (*add_words)(uint64_t *x, const uint64_t *y, size_t count);
     void (*owen)(uint64_t *x, const uint64_t *keys, const uint64_t *shift, size_t count);
     void (*left_multiply)(uint64_t *out, const uint64_t *x, const uint64_t *noise, size_t count);
     void (*look_up)(double *out, const uint64_t *columns, uint64_t base, const double *table);

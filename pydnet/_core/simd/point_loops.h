@@ -40,56 +40,79 @@ static void emit(void *RESTRICT out, const uint64_t *RESTRICT table, const uint6
     }
 }
 
-/* A bijection with full avalanche. Its multipliers are those of SplitMix64 (Steele, Lea, Flood). */
-INLINE uint64_t mix(uint64_t z)
+/* x ^= y. */
+static void add_words(uint64_t *RESTRICT x, const uint64_t *RESTRICT y, size_t count)
 {
-    z = (z ^ z >> 32) * UINT64_C(0x9e3779b97f4a7c15);
+    for (size_t k = 0; k < count; k++) x[k] ^= y[k];
+}
+
+/* The output of the generator SplitMix64 (Steele, Lea, Flood) at any place of a key's stream. */
+INLINE uint64_t stream(uint64_t key, uint64_t place)
+{
+    uint64_t z = key + place * UINT64_C(0x9e3779b97f4a7c15);
     z = (z ^ z >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
     z = (z ^ z >> 27) * UINT64_C(0x94d049bb133111eb);
     return z ^ z >> 31;
 }
 
-/* The flips of the six digits after the first `depth`. One hash holds the 63 nodes of that subtree,
- * in heap order. */
-INLINE uint64_t subtree_flips(uint64_t x, uint64_t key, int depth)
+/* The flips of six digits, from the 63 nodes of their subtree in heap order. In halves, because a
+ * vector holds twice as many of those. */
+INLINE uint32_t subtree_flips(uint32_t digits, uint32_t low, uint32_t high)
 {
-    uint64_t nodes = mix(key ^ ((x & ~(UINT64_MAX >> depth)) | (uint64_t)(depth + 1)));
-    uint64_t path = (x >> (58 - depth) & 63) | 64, flips = nodes >> 1 & 1;
-    flips += flips + (nodes >> (path >> 5) & 1);
-    flips += flips + (nodes >> (path >> 4) & 1);
-    flips += flips + (nodes >> (path >> 3) & 1);
-    flips += flips + (nodes >> (path >> 2) & 1);
-    flips += flips + (nodes >> (path >> 1) & 1);
-    return flips << (58 - depth);
+    uint32_t path = (digits & 63) | 64, flips = low >> 1 & 1;
+    flips += flips + (low >> (path >> 5) & 1);
+    flips += flips + (low >> (path >> 4) & 1);
+    flips += flips + (low >> (path >> 3) & 1);
+    flips += flips + (low >> (path >> 2) & 1);
+    return flips + flips + (high >> (path >> 1 & 31) & 1);
 }
 
-/* Owen's nested scramble, then a shift. Every node of the binary tree owns one bit of one hash.
- * Above depth 24 see subtree_flips, whose inputs are odd. From there on the node at depth d takes
- * bit d of the hash of its prefix padded with zeros, an even input; so one hash serves all the
- * digits after a point's last 1. Stored rules depend on these bits: never change them. */
+/* A place of its own for each prefix of up to 63 digits: the top bit keeps it from the subtrees'.
+ * The fold lets the first digits reach the low bits, which the stream mixes best. */
+INLINE uint64_t deep_place(uint64_t prefix)
+{
+    return (prefix >> 1 ^ prefix >> 33) | UINT64_C(1) << 63;
+}
+
+/* Owen's nested scramble, then a shift. Every node of the binary tree owns one bit of the stream.
+ *
+ * Above depth 24, the subtree of six levels under the prefix p of length d has the word at place
+ * 2^d + p. From there on, the node at depth d takes bit d of a word that its prefix, padded with
+ * zeros, selects; so one word serves all the digits after a point's last 1.
+ * Stored rules depend on these bits: never change them. */
 static void owen(uint64_t *RESTRICT x, const uint64_t *RESTRICT keys,
                  const uint64_t *RESTRICT shift, size_t count)
 {
     enum { TOP = 24, BATCH = 256 };
-    uint64_t flips[BATCH];
-    for (; count; ) {
+    uint64_t deep[BATCH];
+    uint32_t top[BATCH], flips[BATCH], low[BATCH], high[BATCH];
+    while (count) {
         size_t k, n = count < BATCH ? count : BATCH;
         uint64_t used = 0;
         int depth;
         for (k = 0; k < n; k++) {
-            uint64_t y = x[k], key = keys[k];
-            used |= y;
-            flips[k] = subtree_flips(y, key, 0) | subtree_flips(y, key, 6)
-                       | subtree_flips(y, key, 12) | subtree_flips(y, key, 18)
-                       | (mix(key ^ (y & ~(UINT64_MAX >> TOP))) & UINT64_MAX >> TOP);
+            used |= x[k];
+            top[k] = (uint32_t)(x[k] >> (64 - TOP)) | 1 << TOP;
+            flips[k] = 0;
+            deep[k] = stream(keys[k], deep_place(x[k] & ~(UINT64_MAX >> TOP))) & UINT64_MAX >> TOP;
+        }
+        for (depth = 0; depth < TOP; depth += 6) {
+            for (k = 0; k < n; k++) {
+                uint64_t nodes = stream(keys[k], top[k] >> (TOP - depth));
+                low[k] = (uint32_t)nodes, high[k] = (uint32_t)(nodes >> 32);
+            }
+            for (k = 0; k < n; k++)
+                flips[k] = flips[k] << 6 | subtree_flips(top[k] >> (TOP - 6 - depth), low[k], high[k]);
         }
         for (depth = TOP + 1; depth < 64; depth++) {
             uint64_t rest = UINT64_MAX >> depth;
             if (!(used >> (64 - depth) & 1)) continue;
-            for (k = 0; k < n; k++)
-                flips[k] = (flips[k] & ~rest) | (mix(keys[k] ^ (x[k] & ~rest)) & rest);
+            for (k = 0; k < n; k++) {
+                uint64_t word = stream(keys[k], deep_place(x[k] & ~rest));
+                deep[k] = (deep[k] & ~rest) | (word & rest);
+            }
         }
-        for (k = 0; k < n; k++) x[k] ^= flips[k] ^ shift[k];
+        for (k = 0; k < n; k++) x[k] ^= ((uint64_t)flips[k] << (64 - TOP) | deep[k]) ^ shift[k];
         x += n, keys += n, shift += n, count -= n;
     }
 }

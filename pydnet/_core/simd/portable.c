@@ -4,6 +4,7 @@
 
 #include "loops.h"
 
+#define VECTOR_BITS 0
 #define PATH_NAME "portable"
 #include "table.h"
 

@@ -11,7 +11,7 @@ static size_t quantiles(double *RESTRICT x, size_t count, const double *RESTRICT
     const uint64_t last = (uint64_t)octaves << bits, half = UINT64_C(0x3fe) << bits;
     uint64_t index[BATCH];
     size_t missing = 0;
-    for (; count; ) {
+    while (count) {
         size_t k, n = count < BATCH ? count : BATCH;
         for (k = 0; k < n; k++) {
             double y = x[k], mirror = 1 - y;
@@ -24,14 +24,18 @@ static size_t quantiles(double *RESTRICT x, size_t count, const double *RESTRICT
             index[k] = 8 * ((piece < last ? piece : last) + (upper & (last + 1)));
             x[k] = from_bits(word << (12 + bits) >> 12 | UINT64_C(0x3ff0000000000000)) - 1;
         }
-        for (k = 0; k < n; k++) {
+        for (k = vector_pieces(x, n, pieces, index); k < n; k++) {
             const double *c = pieces + index[k];
             double v = x[k], v2 = v * v;
             double odd = c[1] + v2 * (c[3] + v2 * (c[5] + v2 * c[7]));
             double even = c[2] + v2 * (c[4] + v2 * c[6]);
             x[k] = c[0] + (v * odd + v2 * even);
         }
-        for (k = 0; k < n; k++) missing += x[k] != x[k];
+        for (k = 0; k < n; k++) { /* in integers, which every compiler vectorises */
+            uint64_t word;
+            memcpy(&word, x + k, sizeof word);
+            missing += (size_t)((UINT64_C(0x7ff0000000000000) - (word << 1 >> 1)) >> 63);
+        }
         x += n, count -= n;
     }
     return missing;

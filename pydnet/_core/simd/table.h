@@ -1,4 +1,5 @@
 /* Compile every loop for the instruction set in force, and collect them under PATH_NAME. */
+#include "by_hand.h"
 #include "cbc_loops.h"
 #include "point_loops.h"
 #include "quantile_loops.h"
@@ -16,6 +17,7 @@
 static const loops table_of_loops = {
     PATH_NAME,
     emit,
+    add_words,
     owen,
     left_multiply,
     look_up,

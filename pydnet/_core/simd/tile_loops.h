@@ -9,6 +9,7 @@ static void look_up(double *RESTRICT out, const uint64_t *RESTRICT columns, uint
                     const double *RESTRICT table)
 {
     const uint64_t c0 = columns[0], c1 = columns[1], c2 = columns[2];
+    if (vector_look_up(out, columns, base, table)) return;
     for (int k = 0; k < TILE; k += 8) {
         if (k) base ^= columns[trailing_zeros((uint64_t)k)];
         out[k] = table[leading_zeros(base)];

@@ -1,0 +1,60 @@
+# Each target makes the virtual environment and builds the kernels if it has to.
+PYTHON ?= python3
+VENV ?= .venv
+FUZZ_SECONDS ?= 60
+
+BIN := $(VENV)/bin
+KERNELS := $(shell find pydnet -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
+BUILT := $(VENV)/.built
+TOOLS := $(VENV)/.tools
+
+.PHONY: demo test lint benchmark tables installs sanitize fuzz clean
+
+demo: $(BUILT)
+	$(BIN)/python examples/demo.py
+
+test: $(BUILT) $(TOOLS)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+lint: $(TOOLS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $$(find pydnet examples tests -name '*.pyx' -o -name '*.pxd')
+	$(BIN)/mypy
+
+benchmark: $(BUILT) $(TOOLS)
+	$(BIN)/python tools/benchmark.py
+
+tables: $(BUILT)
+	$(BIN)/python tools/build_tables.py --check
+
+installs: $(TOOLS)
+	$(BIN)/python tools/check_install.py wheel sdist git
+
+sanitize: $(TOOLS)
+	tools/sanitize.sh $(BIN)/python
+
+fuzz: $(BUILT)
+	$(BIN)/python tools/fuzz.py --seconds $(FUZZ_SECONDS)
+
+clean:
+	rm -rf build dist *.egg-info $(BUILT)
+	find pydnet -name '*.so' -delete
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.building: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q 'setuptools>=77' 'Cython>=3.1'
+	touch $@
+
+# Without isolation the build is incremental: only the kernels that changed are compiled again.
+$(BUILT): $(VENV)/.building setup.py $(KERNELS)
+	$(BIN)/python -m pip install -q --no-build-isolation -e .
+	touch $@
+
+$(TOOLS): $(BUILT)
+	$(BIN)/python -m pip install -q $$($(BIN)/python -c "import tomllib; \
+	    extras = tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']; \
+	    print(*(name for names in extras.values() for name in names if 'pydnet' not in name))")
+	touch $@
