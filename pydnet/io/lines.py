@@ -45,7 +45,7 @@ class Lines:
     """Reads the lines with numbers, one at a time. `preamble` holds the comments before them."""
 
     def __init__(self, name: str, text: str) -> None:
-        self.name, self.number = name, 0
+        self.name, self.number, self._end = name, 0, text[-40:]
         self.preamble: list[str] = []
         self._lines = self._scan(text)
         self.next = next(self._lines, None)
@@ -92,7 +92,15 @@ class Lines:
             )
         return values[0]
 
+    def noted(self, label: str) -> str | None:
+        """Return the number in a comment such as "# coordinates: 5"."""
+        found = re.search(rf"^{label}: ([0-9]{{1,20}})$", "\n".join(self.preamble), re.MULTILINE)
+        return found[1] if found else None
+
     def finish(self) -> None:
-        """Check that nothing is left."""
+        """Check that nothing is left, and that the file does not stop inside its last number."""
         if self.next is not None:
             self.fail("there are more lines than the header says", self.next.number)
+        whole, tail = self.noted("last number") or "", re.split("[^0-9]", self._end)[-1]
+        if tail and tail != whole and whole.startswith(tail):
+            self.fail(f"the file ends inside its last number, {whole}; it is truncated")

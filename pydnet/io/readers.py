@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -82,10 +81,8 @@ def _directions(lines: Lines, explicit: bool, headed: bool, interlaced: bool = F
     if headed:
         s, alpha = _dimensions(lines, False, interlaced)
         lines.one("the number of columns or of points", 0, 2**64)
-    elif found := re.search(
-        r"^coordinates: ([0-9]{1,9})$", "\n".join(lines.preamble), re.MULTILINE
-    ):
-        s = int(found[1])
+    else:
+        s = int(lines.noted("coordinates") or 0)
     most = limits.COORDINATES if explicit else _data.SOBOL_COORDINATES
     standard = [] if explicit else _data.sobol_polynomials(most).tolist()
     polynomials, seen, initial = [1], {1}, [[1]]

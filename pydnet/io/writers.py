@@ -11,7 +11,10 @@ from .._core import matrices
 from ..nets import DigitalSequence, PolynomialLattice, Rule
 
 
-def _text(lines: Iterable[str]) -> str:
+def _text(lines: list[str]) -> str:
+    """Join the lines. The header repeats the last number, since no format shows a cut inside it."""
+    if not lines[-1].startswith("#"):
+        lines.insert(1, f"# last number: {lines[-1].split()[-1]}")
     return "".join(f"{line}\n" for line in lines)
 
 
