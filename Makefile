@@ -19,7 +19,7 @@ test: $(BUILT) $(TOOLS)
 lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $$(find pydnet examples tests -name '*.pyx' -o -name '*.pxd')
+	PATH="$(BIN):$$PATH" cython-lint $$(find pydnet examples tests -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
 benchmark: $(BUILT) $(TOOLS)

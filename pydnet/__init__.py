@@ -15,7 +15,12 @@ _MODULES = ("basis", "bounds", "gf2", "norms", "plot", "qmc", "tables", "tractab
 _NAMES = {
     "bounds": ("ErrorBound", "error_bound"),
     "figures": ("merit",),
-    "integration": ("ConvergenceWarning", "IntegrationResult", "UnreachableToleranceError", "integrate"),
+    "integration": (
+        "ConvergenceWarning",
+        "IntegrationResult",
+        "UnreachableToleranceError",
+        "integrate",
+    ),
     "io": ("FormatError", "load", "save"),
     "measures": ("Box", "Marginal", "ProductMeasure"),
     "search": ("RepeatedComponentsWarning", "cbc", "korobov_search", "random_search"),
@@ -28,7 +33,12 @@ if TYPE_CHECKING:
     from . import qmc as qmc
     from .bounds import ErrorBound, error_bound
     from .figures import merit
-    from .integration import ConvergenceWarning, IntegrationResult, UnreachableToleranceError, integrate
+    from .integration import (
+        ConvergenceWarning,
+        IntegrationResult,
+        UnreachableToleranceError,
+        integrate,
+    )
     from .io import FormatError, load, save
     from .measures import Box, Marginal, ProductMeasure
     from .search import RepeatedComponentsWarning, cbc, korobov_search, random_search
@@ -49,10 +59,39 @@ else:
 
 
 __all__ = [
-    "Box", "ConvergenceWarning", "DigitalNet", "DigitalSequence", "ErrorBound", "FormatError",
-    "GeneralWeights", "IntegrationResult", "Marginal", "OrderWeights", "PODWeights",
-    "PolynomialLattice", "ProductMeasure", "ProductWeights", "RepeatedComponentsWarning",
-    "UnreachableToleranceError", "Weights", "__version__", "basis", "bounds", "cbc", "error_bound",
-    "get_include", "gf2", "integrate", "korobov_search", "load", "merit", "niederreiter", "norms",
-    "random_search", "save", "sobol", "tables", "tractability",
+    "Box",
+    "ConvergenceWarning",
+    "DigitalNet",
+    "DigitalSequence",
+    "ErrorBound",
+    "FormatError",
+    "GeneralWeights",
+    "IntegrationResult",
+    "Marginal",
+    "OrderWeights",
+    "PODWeights",
+    "PolynomialLattice",
+    "ProductMeasure",
+    "ProductWeights",
+    "RepeatedComponentsWarning",
+    "UnreachableToleranceError",
+    "Weights",
+    "__version__",
+    "basis",
+    "bounds",
+    "cbc",
+    "error_bound",
+    "get_include",
+    "gf2",
+    "integrate",
+    "korobov_search",
+    "load",
+    "merit",
+    "niederreiter",
+    "norms",
+    "random_search",
+    "save",
+    "sobol",
+    "tables",
+    "tractability",
 ]

@@ -27,7 +27,7 @@ FOLDER = os.path.join(_HERE, "data")
 if not os.path.isdir(FOLDER) and os.path.exists(os.path.join(_HERE, os.pardir, "setup.py")):
     FOLDER = os.path.join(os.path.dirname(_HERE), "data")  # a checkout
 
-# Checked blocks of rows. Threads that race store equal values, so there is no lock to hold at a fork.
+# Checked blocks of rows. Threads that race store equal values, so a fork finds no lock held.
 _blocks: dict[tuple[str, str, int], Array] = {}
 
 
@@ -124,7 +124,7 @@ def niederreiter_polynomials(s: int) -> Words:
 
 
 def niederreiter_columns(s: int) -> Words:
-    """Return the (s, 64) columns, of 64 digits, of Niederreiter's sequence; s is at most 111,013."""
+    """Return the (s, 64) columns, of 64 digits, of Niederreiter's sequence; s <= 111,013."""
     s = checks.integer("s", s, 1, NIEDERREITER_COORDINATES, "a polynomial lattice can have more")
     stored = read("niederreiter", "columns", 0, min(s, NIEDERREITER_STORED))
     if s <= NIEDERREITER_STORED:

@@ -48,7 +48,8 @@ def _points(x: ArrayLike, shape: tuple[int, ...], unit: bool = True) -> Floats:
         return values[..., None]
     if values.shape[-1:] != shape:
         raise ValueError(
-            f"x must have {shape[0]} entries on its last axis, not the shape {values.shape}"
+            f"x must have {shape[0]} entries on its last axis, one for each index, not the shape "
+            f"{values.shape}"
         )
     return values
 

@@ -152,7 +152,8 @@ def estimate(
             or not np.isfinite(found).all()
         ):
             raise ValueError(
-                f"f must return finite numbers for each of {samples} points, not {checks.show(found)}"
+                f"f must return finite numbers for each of {samples} points, not "
+                f"{checks.show(found)}"
             )
         return 1.0 * found.reshape(samples, -1)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,10 +39,9 @@ def _axes(ax: Any, rows: int = 1, columns: int = 1, size: tuple[float, float] = 
         from matplotlib import pyplot
 
         figsize = size[0] * columns, size[1] * rows
-        return pyplot.subplots(rows, columns, figsize=figsize, squeeze=False, layout="constrained")[
-            1
-        ]
-    given = np.array(ax, object)
+        figure = pyplot.figure(figsize=figsize, layout="constrained")
+        return figure.subplots(rows, columns, squeeze=False)
+    given = checks.any_array("ax", ax, None)
     if given.size != rows * columns or not all(isinstance(one, Axes) for one in given.flat):
         raise TypeError(f"ax must be {rows * columns} Matplotlib axes, not {checks.show(ax)}")
     return given.reshape(rows, columns)
@@ -88,7 +87,8 @@ def projections(
         or np.any(np.diff(chosen) == 0)
     ):
         raise ValueError(
-            f"pairs must be 1 to {_MOST_PANELS} pairs of different coordinates, not {checks.show(pairs)}"
+            f"pairs must be 1 to {_MOST_PANELS} pairs of different coordinates, not "
+            f"{checks.show(pairs)}"
         )
     cuts = None if intervals is None else checks.words("intervals", intervals, 1, 10).tolist()
     if cuts is not None and len(cuts) != 2:
@@ -116,8 +116,17 @@ def projections(
 def _scatter(ax: Axes, points: Any, lines: list[Any], letter: str, pair: Any) -> None:
     ax.vlines(lines[0], 0, 1, transform=ax.get_xaxis_transform(), color="0.8", linewidth=0.6)
     ax.hlines(lines[1], 0, 1, transform=ax.get_yaxis_transform(), color="0.8", linewidth=0.6)
-    ax.scatter(*points.T, s=min(24, 2400 / len(points) + 0.2), linewidths=0, zorder=3)
+    size = min(24, 2400 / len(points) + 0.2)
+    ax.scatter(points[:, 0], points[:, 1], size, linewidths=0, zorder=3)
     ax.set(xlabel=f"${letter}_{{{pair[0]}}}$", ylabel=f"${letter}_{{{pair[1]}}}$", box_aspect=1)
+
+
+def _numbers(name: str, value: Any) -> Any:
+    """Check an array of real or complex numbers, of a size that an axis can show."""
+    array = checks.any_array(name, value, None)
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array, 0)
+    real, imaginary = (checks.reals(name, part, None, -1e150, 1e150) for part in parts)
+    return real + 1j * imaginary
 
 
 def convergence(
@@ -125,8 +134,8 @@ def convergence(
     measure: ProductMeasure,
     rule: Rule | Callable[[int], Rule] | None = None,
     *,
-    m: Iterable[int] = range(4, 15),
-    exact: float | None = None,
+    m: ArrayLike = range(4, 15),
+    exact: ArrayLike | None = None,
     weights: Weights | None = None,
     norm: float | None = None,
     p: float = math.inf,
@@ -141,23 +150,17 @@ def convergence(
     rule : DigitalNet, DigitalSequence or callable, optional
         A rule whose first 2**m points are used, or a function from m to a net, such as
         ``lambda m: cbc(m, weights)``. By default, 16 scrambles of Sobol'.
-    m : iterable of int
+    m : sequence of int
     exact : float or array, optional
         The integral, to draw the true error. For arrays the largest error is drawn.
     f, measure, weights, norm, p, replicates, rng
         As for `integrate`.
     ax : Axes, optional
     """
-    sizes = [
-        2**k
-        for k in checks.words(
-            "m", m if not np.iterable(m) or hasattr(m, "__len__") else list(m), 1, 40
-        ).tolist()
-    ]
+    sizes = [2**k for k in checks.words("m", m, 1, 40).tolist()]
     if not sizes:
         raise ValueError("m must list at least one size")
-    if exact is not None:
-        checks.reals("exact", np.abs(exact) if np.iscomplexobj(exact) else exact, None)
+    truth = None if exact is None else _numbers("exact", exact)
     if rule is None:
         rule, replicates = sobol(as_measure(measure).s), 16 if replicates is None else replicates
     generator = checks.generator(rng)
@@ -175,16 +178,16 @@ def convergence(
         )
         for n in sizes
     ]
-    curves = [
+    shape = np.shape(results[0].estimate)
+    if truth is not None and truth.shape != shape:
+        raise ValueError(f"exact must have the integral's shape {shape}, not {truth.shape}")
+    errors = [None if truth is None else abs(result.estimate - truth) for result in results]
+    curves: list[tuple[str, str, list[Any]]] = [
         ("bound (proved)", "C3-", [result.bound for result in results]),
         ("bound (estimated)", "C3:", [result.estimated_bound for result in results]),
         ("RMSE bound (proved)", "C1-", [result.rmse_bound for result in results]),
         ("standard error", "C0--", [result.standard_error for result in results]),
-        (
-            "true error",
-            "ko",
-            [None if exact is None else abs(result.estimate - exact) for result in results],
-        ),
+        ("true error", "ko", errors),
     ]
     curves = [curve for curve in curves if curve[2][0] is not None]
     if not curves:
@@ -202,7 +205,7 @@ def convergence(
 
 
 def t_values(net: DigitalNet, *, ax: Axes | None = None) -> Axes:
-    """Draw the exact t-value of each pair of a net's coordinates, of which there are at most 1,024."""
+    """Draw the exact t-value of each pair of a net's coordinates; s is at most 1,024."""
     s = checks.integer("the s of net", as_net("net", net).s, 1, _MOST_MAPPED, "project it first")
     axes, values = _axes(ax, size=(5.2, 4.2)).item(), np.zeros((s, s), int)
     from matplotlib import colormaps, ticker

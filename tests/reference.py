@@ -62,8 +62,13 @@ def t_value(net):
     """The least t for which every elementary interval of volume 2^(t - m) has 2^t points."""
     cells = (net.points() * net.n).astype(int)
     for t in range(net.m):
-        shapes = (d for d in itertools.product(range(net.m - t + 1), repeat=net.s) if sum(d) == net.m - t)
-        if all(set(np.unique(cells >> net.m - np.array(d), axis=0, return_counts=True)[1]) == {2**t} for d in shapes):
+        shapes = (
+            d for d in itertools.product(range(net.m - t + 1), repeat=net.s) if sum(d) == net.m - t
+        )
+        if all(
+            set(np.unique(cells >> net.m - np.array(d), axis=0, return_counts=True)[1]) == {2**t}
+            for d in shapes
+        ):
             return t
     return net.m
 
@@ -108,7 +113,9 @@ def exact_kernel_mean(net, omega, gamma):
     total = 0
     for pattern, count in zip(patterns.tolist(), counts.tolist()):
         z = [pattern // 65**i % 65 for i in range(net.s)]
-        total += count * math.prod(1 + g * omega(None if k == net.digits else k) for g, k in zip(gamma, z))
+        total += count * math.prod(
+            1 + g * omega(None if k == net.digits else k) for g, k in zip(gamma, z)
+        )
     return Fraction(total, net.n) - 1
 
 
@@ -116,6 +123,8 @@ def geometric_kernel(first, ratio):
     """omega for the levels c_j = first ratio^j."""
 
     def omega(z):
-        return first / (1 - ratio) if z is None else first * ((1 - ratio**z) / (1 - ratio) - ratio**z)
+        return (
+            first / (1 - ratio) if z is None else first * ((1 - ratio**z) / (1 - ratio) - ratio**z)
+        )
 
     return omega

@@ -13,10 +13,16 @@ from pydnet import basis
 GRID = np.arange(64) / 64
 
 
-@given(st.lists(st.tuples(st.integers(0, 2**64 - 1), st.integers(0, 2**53 - 1)), min_size=1, max_size=3))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 2**64 - 1), st.integers(0, 2**53 - 1)), min_size=1, max_size=3
+    )
+)
 def test_walsh_and_mu_by_definition(pairs):
     k, y = zip(*pairs)
-    assert basis.walsh(k, np.array(y) / 2**53) == np.prod([reference.walsh(*pair, 53) for pair in pairs])
+    assert basis.walsh(k, np.array(y) / 2**53) == np.prod(
+        [reference.walsh(*pair, 53) for pair in pairs]
+    )
     assert basis.mu(k) == reference.mu(k)
 
 
@@ -38,7 +44,9 @@ def test_haar_under_a_measure_is_haar_of_the_cdf():
     y = np.random.default_rng(0).random((500, 2))
     x = np.column_stack([law.ppf(column) for law, column in zip(laws, y.T)])
     for j, m in [([1, 2], [0, 3]), ([-1, 0], [0, 0])]:
-        np.testing.assert_array_equal(basis.haar(j, m, x, pydnet.ProductMeasure(laws)), basis.haar(j, m, y))
+        np.testing.assert_array_equal(
+            basis.haar(j, m, x, pydnet.ProductMeasure(laws)), basis.haar(j, m, y)
+        )
 
 
 def test_lemmas_1_and_2():
@@ -56,5 +64,7 @@ def test_lemma_1_factorises():
     measure = pydnet.ProductMeasure([stats.beta(2, 5), stats.norm()])
     for j, m in itertools.product(range(2, 4), range(1, 3)):
         parts = [basis.haar_coefficient_bound(marginal, j, m) for marginal in measure.marginals]
-        assert basis.haar_coefficient_bound(measure, [j, j], [m, m]) == pytest.approx(np.prod(parts))
+        assert basis.haar_coefficient_bound(measure, [j, j], [m, m]) == pytest.approx(
+            np.prod(parts)
+        )
     assert basis.haar_coefficient_bound(measure, [1, 1], [0, 0]) == np.inf

@@ -48,11 +48,20 @@ FUNCTIONS = {
 
 
 class Table(c.Structure):  # CFUNCTYPE releases the GIL
-    _fields_ = [("version", c.c_uint), *((name, c.CFUNCTYPE(*types)) for name, types in FUNCTIONS.items())]
+    _fields_ = [
+        ("version", c.c_uint),
+        *((name, c.CFUNCTYPE(*types)) for name, types in FUNCTIONS.items()),
+    ]
 
 
 class View(c.Structure):
-    _fields_ = [("s", SIZE), ("m", INT), ("digits", INT), ("randomized", INT), ("columns", c.POINTER(WORD))]
+    _fields_ = [
+        ("s", SIZE),
+        ("m", INT),
+        ("digits", INT),
+        ("randomized", INT),
+        ("columns", c.POINTER(WORD)),
+    ]
 
 
 _pointer_of = c.PYFUNCTYPE(POINTER, c.py_object, c.c_char_p)(("PyCapsule_GetPointer", c.pythonapi))
@@ -79,15 +88,27 @@ def test_polynomials(a, b, f):
         assert output(api.inverse, a, f) == gf2.inverse(a, f)
 
 
-@given(reference.seeds, st.sampled_from([None, "owen", "linear", "shift"]), st.integers(1, 2), st.integers(0, 3))
+@given(
+    reference.seeds,
+    st.sampled_from([None, "owen", "linear", "shift"]),
+    st.integers(1, 2),
+    st.integers(0, 3),
+)
 def test_points_and_cursors(rng, kind, alpha, flags):
     rule = pydnet.sobol(6).interlace(alpha)
     rule = rule.net(9) if rng.integers(2) else rule
     rule = rule.randomize(kind, rng=rng) if kind else rule
     handle, start, view = output(api.rule_from_object, rule, kind=POINTER), rule.n - 100, View()
     assert api.view(handle, c.byref(view)) == 0
-    assert (view.s, view.m, view.digits, view.randomized) == (rule.s, rule.m, rule.digits, bool(kind))
-    assert [word >> 64 - rule.digits for word in view.columns[: rule.s * rule.m]] == rule.columns.ravel().tolist()
+    assert (view.s, view.m, view.digits, view.randomized) == (
+        rule.s,
+        rule.m,
+        rule.digits,
+        bool(kind),
+    )
+    assert [
+        word >> 64 - rule.digits for word in view.columns[: rule.s * rule.m]
+    ] == rule.columns.ravel().tolist()
     options = {"start": start, "order": "gray" if flags & 1 else "natural"}
     points = rule.points(100, center=flags >> 1, **options)
     for fill, mask, expected in [
@@ -96,10 +117,14 @@ def test_points_and_cursors(rng, kind, alpha, flags):
         (api.integers, 1, rule.integers(100, **options)),
     ]:
         out = np.empty_like(expected)
-        assert fill(handle, start, 100, flags & mask, out.ctypes.data) == 0 and np.array_equal(out, expected)
+        assert fill(handle, start, 100, flags & mask, out.ctypes.data) == 0 and np.array_equal(
+            out, expected
+        )
         assert fill(handle, start + 1, 100, 0, out.ctypes.data) == RANGE
     cursor, x = output(api.cursor_new, handle, start, flags, kind=POINTER), np.empty(rule.s)
-    assert all(api.cursor_next(cursor, x.ctypes.data) == 0 and np.array_equal(x, row) for row in points)
+    assert all(
+        api.cursor_next(cursor, x.ctypes.data) == 0 and np.array_equal(x, row) for row in points
+    )
     assert api.cursor_next(cursor, x.ctypes.data) == RANGE
     api.cursor_free(cursor)
     api.rule_free(handle)
@@ -107,20 +132,41 @@ def test_points_and_cursors(rng, kind, alpha, flags):
 
 @given(reference.seeds, st.integers(1, 10), st.integers(0, 2), st.integers(0, 1))
 def test_merit(rng, m, figure, pod):
-    vector, weights = rng.integers(2**m, size=4, dtype=np.uint64), reference.random_weights(rng, 4, pod)
-    modulus, gamma, Gamma = pydnet.tables.modulus(m), weights.gamma, weights.Gamma if pod else np.empty(0)
+    vector, weights = (
+        rng.integers(2**m, size=4, dtype=np.uint64),
+        reference.random_weights(rng, 4, pod),
+    )
+    modulus, gamma, Gamma = (
+        pydnet.tables.modulus(m),
+        weights.gamma,
+        weights.Gamma if pod else np.empty(0),
+    )
     handle = output(api.rule_from_lattice, modulus, vector.ctypes.data, 4, kind=POINTER)
     orders = (Gamma.ctypes.data if pod else None, len(Gamma))
-    value, error = output(api.merit, handle, m, figure, 2.5, gamma.ctypes.data, *orders, kind=c.c_double, count=2)
+    value, error = output(
+        api.merit, handle, m, figure, 2.5, gamma.ctypes.data, *orders, kind=c.c_double, count=2
+    )
     api.rule_free(handle)
-    expected = pydnet.merit(pydnet.PolynomialLattice(modulus, vector), weights, figure=["B", "R", "P2.5"][figure])
+    expected = pydnet.merit(
+        pydnet.PolynomialLattice(modulus, vector), weights, figure=["B", "R", "P2.5"][figure]
+    )
     assert abs(value - expected) <= error + 1e-9 * expected and error < 1e-8 * expected + 1e-20
 
 
 def test_failures_are_codes():
     out = c.byref(WORD())
-    assert INVALID == api.rule_from_object("sobol", out) == api.divmod(1, 0, out, out) == api.inverse(3, 5, out)
-    assert INVALID == api.points(None, 0, 1, 0, out) == api.cursor_next(None, out) == api.mul(1, 1, None, out)
+    assert (
+        INVALID
+        == api.rule_from_object("sobol", out)
+        == api.divmod(1, 0, out, out)
+        == api.inverse(3, 5, out)
+    )
+    assert (
+        INVALID
+        == api.points(None, 0, 1, 0, out)
+        == api.cursor_next(None, out)
+        == api.mul(1, 1, None, out)
+    )
     assert b"limit" in api.message(RANGE)
 
 
@@ -130,11 +176,24 @@ def test_the_header_has_the_same_table():
     assert f"#define PYDNET_API_VERSION {api.version}" in header
 
 
-@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("c++"), reason="needs a Unix C++ compiler")
+@pytest.mark.skipif(
+    sys.platform != "linux" or not shutil.which("c++"), reason="needs a Unix C++ compiler"
+)
 def test_a_newer_extension_in_cpp_gets_an_import_error(root, tmp_path):
     include = [f"-I{pydnet.get_include()}", "-isystem", sysconfig.get_path("include")]
-    flags = ["-x", "c++", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", "-DPYDNET_API_VERSION=99"]
+    flags = [
+        "-x",
+        "c++",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        "-shared",
+        "-fPIC",
+        "-DPYDNET_API_VERSION=99",
+    ]
     source = root / "examples/extensions/with_c.c"
     subprocess.run(["c++", *flags, *include, source, "-o", tmp_path / "with_c.so"], check=True)
-    done = subprocess.run([sys.executable, "-c", "import with_c"], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", "import with_c"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert "ImportError: this module needs version 99" in done.stderr

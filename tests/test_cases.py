@@ -16,7 +16,12 @@ CUBE = pydnet.ProductMeasure.uniform(0, [1, 1, 1, 1])
 
 
 def test_the_origin_is_not_dropped():
-    assert sobol(2).points(4, order="gray").tolist() == [[0, 0], [0.5, 0.5], [0.75, 0.25], [0.25, 0.75]]
+    assert sobol(2).points(4, order="gray").tolist() == [
+        [0, 0],
+        [0.5, 0.5],
+        [0.75, 0.25],
+        [0.25, 0.75],
+    ]
 
 
 @pytest.mark.parametrize("kind", [None, *KINDS])
@@ -41,7 +46,11 @@ def test_out():
 
 def test_point_17_of_16():
     engine = Engine(2, rule=sobol(2).net(4)).fast_forward(10)
-    for call in (lambda: sobol(2).net(4).points(17), lambda: engine.random(7), lambda: engine.fast_forward(7)):
+    for call in (
+        lambda: sobol(2).net(4).points(17),
+        lambda: engine.random(7),
+        lambda: engine.fast_forward(7),
+    ):
         with pytest.raises(ValueError, match="16 points"):
             call()
     assert engine.num_generated == 10
@@ -49,14 +58,18 @@ def test_point_17_of_16():
 
 def test_normal_nodes_are_finite():
     seen = []
-    integrate(lambda x: seen.extend(x[:, 0]) or x, pydnet.ProductMeasure([stats.norm()]), sobol(1).net(1))
+    integrate(
+        lambda x: seen.extend(x[:, 0]) or x, pydnet.ProductMeasure([stats.norm()]), sobol(1).net(1)
+    )
     assert seen == pytest.approx([-0.6745, 0.6745], abs=1e-4)
 
 
 def test_fast_forward():
     engine = Engine(2, rng=0)
     assert np.array_equal(engine.fast_forward(0).random(1), Engine(2, rng=0).random(1))
-    assert np.array_equal(engine.fast_forward(2**40).random(1), engine.rule.points(1, start=2**40 + 1, order="gray"))
+    assert np.array_equal(
+        engine.fast_forward(2**40).random(1), engine.rule.points(1, start=2**40 + 1, order="gray")
+    )
 
 
 def test_pickling_an_engine():
@@ -69,8 +82,11 @@ def test_pickling_an_engine():
 
 @pytest.mark.parametrize(
     "draw",
-    [lambda rng: sobol(2).randomize(rng=rng).points(1)[0, 0], lambda rng: Engine(1, rng=rng).random(1).item(),
-     lambda rng: integrate(np.exp, CUBE, n=8, rng=rng).estimate[0]],
+    [
+        lambda rng: sobol(2).randomize(rng=rng).points(1)[0, 0],
+        lambda rng: Engine(1, rng=rng).random(1).item(),
+        lambda rng: integrate(np.exp, CUBE, n=8, rng=rng).estimate[0],
+    ],
 )
 def test_seeds(draw):
     assert draw(None) != draw(None) and draw(0) == draw(0)
@@ -79,7 +95,9 @@ def test_seeds(draw):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_randomised_net_is_a_net(kind):
     points = sobol(2).net(4).randomize(kind, rng=1).points()
-    assert all(len(np.unique(np.floor(points * [2**k, 2 ** (4 - k)]), axis=0)) == 16 for k in range(5))
+    assert all(
+        len(np.unique(np.floor(points * [2**k, 2 ** (4 - k)]), axis=0)) == 16 for k in range(5)
+    )
 
 
 def test_no_standard_error_without_randomisation():
@@ -97,7 +115,9 @@ def test_two_identity_matrices():
 
 def test_three_integrals_at_once():
     result = integrate(lambda x: x[:, :3] * [1, 2, 4], CUBE, rng=0)
-    assert result.estimate == pytest.approx([0.5, 1, 2], abs=1e-5) and result.standard_error.shape == (3,)
+    assert result.estimate == pytest.approx(
+        [0.5, 1, 2], abs=1e-5
+    ) and result.standard_error.shape == (3,)
 
 
 @pytest.mark.parametrize("n", [4, 64])
@@ -144,13 +164,19 @@ def test_a_large_reducible_modulus():
 
 
 def test_factorial_weights_of_a_thousand_coordinates():
-    """With gamma_j = 1/1000 the sum over subsets is the sum over l of 1000! / (1000 - l)! / 1000^l."""
-    exact = sum(math.perm(1000, order) * 1000 ** (1000 - order) for order in range(1, 1001)) / 1000**1000
+    """With gamma_j = 1/1000 the subsets of order l add 1000! / (1000 - l)! / 1000^l."""
+    exact = (
+        sum(math.perm(1000, order) * 1000 ** (1000 - order) for order in range(1, 1001))
+        / 1000**1000
+    )
     weights = pydnet.PODWeights.factorial(np.full(1000, 1e-3))
     assert pydnet.bounds.trivial(weights) == pytest.approx(exact, rel=1e-9)
     assert pydnet.bounds.average_merit(2, weights) == pytest.approx(exact / 4, rel=1e-9)
     diagonal = pydnet.PolynomialLattice(7, [1] * 1000)  # its kernel has the values 1, 0, -1/2, -1/2
-    half = sum(math.perm(1000, order) * (-2000) ** (1000 - order) for order in range(1, 1001)) / 2000**1000
+    half = (
+        sum(math.perm(1000, order) * (-2000) ** (1000 - order) for order in range(1, 1001))
+        / 2000**1000
+    )
     assert pydnet.merit(diagonal, weights) == pytest.approx((exact + 2 * half) / 4, rel=1e-9)
 
 

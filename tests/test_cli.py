@@ -62,11 +62,18 @@ def read_hdf5(name):
 
 @pytest.mark.parametrize(
     ("name", "read"),
-    [("x.txt", np.loadtxt), ("x.csv", lambda name: np.loadtxt(name, delimiter=",")), ("x.npy", np.load), ("x.h5", read_hdf5)],
+    [
+        ("x.txt", np.loadtxt),
+        ("x.csv", lambda name: np.loadtxt(name, delimiter=",")),
+        ("x.npy", np.load),
+        ("x.h5", read_hdf5),
+    ],
 )
 def test_points_in_several_blocks(run, name, read):
     run(f"points sobol:40 -n 4000 --start 2^20 --order gray --randomize owen --seed 3 -o {name}")
-    assert np.array_equal(read(name), pydnet.sobol(40).randomize(rng=3).points(4000, start=2**20, order="gray"))
+    assert np.array_equal(
+        read(name), pydnet.sobol(40).randomize(rng=3).points(4000, start=2**20, order="gray")
+    )
 
 
 def test_points_on_standard_output(run):
@@ -77,7 +84,17 @@ def test_points_on_standard_output(run):
 
 @pytest.mark.parametrize("format", ["text", "npy"])
 def test_a_closed_pipe_ends_it_quietly(format):
-    command = [sys.executable, "-m", "pydnet", "points", "sobol:5", "-n", "2^50", "--format", format]
+    command = [
+        sys.executable,
+        "-m",
+        "pydnet",
+        "points",
+        "sobol:5",
+        "-n",
+        "2^50",
+        "--format",
+        format,
+    ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.read(1000)
         process.stdout.close()
@@ -96,7 +113,11 @@ def test_a_closed_pipe_ends_it_quietly(format):
     ],
 )
 def test_weights(text, weights):
-    assert specs.weights_of(text, 4) == weights == specs.weights_in("w", json.dumps(weights._describe()), 4)
+    assert (
+        specs.weights_of(text, 4)
+        == weights
+        == specs.weights_in("w", json.dumps(weights._describe()), 4)
+    )
 
 
 def test_a_file_of_weights(tmp_path):

@@ -51,7 +51,9 @@ def test_irreducible_and_primitive_by_definition():
         while irreducible and x and x not in powers:
             powers.add(x)
             x = poly_divmod(x << 1, f)[1]
-        assert gf2.is_primitive(f) == (irreducible and f != 2 and len(powers) == 2 ** (f.bit_length() - 1) - 1)
+        assert gf2.is_primitive(f) == (
+            irreducible and f != 2 and len(powers) == 2 ** (f.bit_length() - 1) - 1
+        )
 
 
 def test_high_degrees():

@@ -22,7 +22,10 @@ def mixed_difference(f, x, u, step=1e-2):
     ("f", "found"),
     [
         (lambda x: np.exp(x @ BETA), norms.ridge(BETA, math.exp(1.25))),
-        (lambda x: 1 / (2 + x @ BETA), norms.ridge(BETA, lambda k: math.factorial(k) / 1.5 ** (k + 1))),
+        (
+            lambda x: 1 / (2 + x @ BETA),
+            norms.ridge(BETA, lambda k: math.factorial(k) / 1.5 ** (k + 1)),
+        ),
         (lambda x: (x @ BETA) ** 2, norms.ridge(BETA, [2.5, 2], polynomial=True)),
         (lambda x: (2 + BETA * x).prod(axis=1), norms.product([3, 2, 2.25], np.abs(BETA))),
     ],

@@ -14,10 +14,14 @@ def test_it_draws_scipys_points():
     assert np.array_equal(ours.fast_forward(100).random(20), theirs.fast_forward(100).random(20))
 
 
-@pytest.mark.parametrize("options", [{}, {"scramble": "linear"}, {"rule": pydnet.tables.rule(10, 2, 2)}])
+@pytest.mark.parametrize(
+    "options", [{}, {"scramble": "linear"}, {"rule": pydnet.tables.rule(10, 2, 2)}]
+)
 def test_qmc_quad(options):
     results = [
-        integrate.qmc_quad(lambda x: x[0] * x[1], [0, 0], [1, 2], qrng=Engine(2, rng=seed, **options))
+        integrate.qmc_quad(
+            lambda x: x[0] * x[1], [0, 0], [1, 2], qrng=Engine(2, rng=seed, **options)
+        )
         for seed in (0, 0, 1)
     ]
     assert results[0] == results[1] != results[2]

@@ -29,7 +29,10 @@ def test_the_constant_for_general_weights(rng, family, p, delta):
     x, terms = FACTORS[family](np.arange(1, 5)) * box.lengths, []
     for u in subsets(4):
         factor = STEPS[family] * len(u) / (math.e * delta * LN2)
-        terms.append(weights[u] * np.prod((max(factor, 2) if family == "polynomial" else factor) * x[list(u)]))
+        terms.append(
+            weights[u]
+            * np.prod((max(factor, 2) if family == "polynomial" else factor) * x[list(u)])
+        )
     expected = 2 * sum(terms) if family == "polynomial" else 3 * reference.norm(terms, p)
     found = tractability.constant(family, weights, box, delta=delta, p=p, kind="general")
     assert expected <= found <= expected * (1 + 1e-8)
@@ -41,12 +44,16 @@ def test_the_constant_for_positive_weights(rng, family, delta, listed):
     weights = pydnet.PODWeights(rng.uniform(0.5, 2, 5), gamma)
     if listed:
         weights = pydnet.GeneralWeights({u: weights[u] * rng.uniform(1, 2) for u in subsets(5)}, 5)
-    growth = [max([weights[i], *(weights[(*v, i)] / weights[v] for v in subsets(i))]) for i in range(5)]
+    growth = [
+        max([weights[i], *(weights[(*v, i)] / weights[v] for v in subsets(i))]) for i in range(5)
+    ]
     terms = FACTORS[family](np.arange(1, 6)) * box.lengths * growth
     b = next(b for b in range(6) if terms[b:].sum() < delta * LN2 / DIVISORS[family])
     assert tractability.weight_sum(family, weights, box) == pytest.approx(terms.sum(), rel=1e-9)
     assert tractability.cutoff(family, weights, box, delta=delta) == b
-    expected = (1 if family == "polynomial" else 3) * (DIVISORS[family] * terms.sum() / (delta * LN2)) ** b
+    expected = (1 if family == "polynomial" else 3) * (
+        DIVISORS[family] * terms.sum() / (delta * LN2)
+    ) ** b
     found = tractability.constant(family, weights, box, delta=delta, kind="positive")
     assert found == pytest.approx(expected, rel=1e-8)
 
@@ -64,7 +71,9 @@ def test_each_constant_lies_above_the_theorem_that_it_comes_from(rng, family, de
 
 
 def test_sobol_degrees_satisfy_the_inequality_with_c_zero():
-    degrees = np.concatenate([[1], *(np.full(len(pydnet.tables.primitive(d)), d) for d in range(1, 19))])
+    degrees = np.concatenate(
+        [[1], *(np.full(len(pydnet.tables.primitive(d)), d) for d in range(1, 19))]
+    )
     assert np.all(2.0 ** (degrees - 1) <= FACTORS["sobol"](np.arange(1, 21202)))
 
 
@@ -79,8 +88,15 @@ def test_the_tail_of_a_law_is_bounded_not_cut(a, power):
 
 @pytest.mark.parametrize(
     ("family", "a", "power", "holds"),
-    [("polynomial", 1, 0, False), ("polynomial", 2, 1, False), ("polynomial", 2.1, 1, True),
-     ("sobol", 2, 0, False), ("sobol", 2.1, 0, True), ("niederreiter", 3, 1, False), ("niederreiter", 3.5, 1, True)],
+    [
+        ("polynomial", 1, 0, False),
+        ("polynomial", 2, 1, False),
+        ("polynomial", 2.1, 1, True),
+        ("sobol", 2, 0, False),
+        ("sobol", 2.1, 0, True),
+        ("niederreiter", 3, 1, False),
+        ("niederreiter", 3.5, 1, True),
+    ],
 )
 def test_the_condition(family, a, power, holds):
     law = DecayWeights(0.1, a, power)

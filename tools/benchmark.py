@@ -55,11 +55,21 @@ def peak(work: Work) -> int:
     return size
 
 
-def report(name: str, value: float, unit: str, most: float = np.inf, least: float = 0, seconds: float = 0, work: Work | None = None) -> None:
+def report(
+    name: str,
+    value: float,
+    unit: str,
+    most: float = np.inf,
+    least: float = 0,
+    seconds: float = 0,
+    work: Work | None = None,
+) -> None:
     """Print one row."""
     target = f">= {least}" if least else f"<= {most}" if most < np.inf else ""
     verdict = "" if not target else "met" if least <= value <= most else "MISSED"
-    cost = (f"{1e3 * seconds:10.3f} ms" if seconds else "") + (f"{peak(work) / 2**20:9.1f} MiB" if work else "")
+    cost = (f"{1e3 * seconds:10.3f} ms" if seconds else "") + (
+        f"{peak(work) / 2**20:9.1f} MiB" if work else ""
+    )
     print(f"{name:<46}{value:8.2f} {unit:<26}{target:<9}{verdict:<7}{cost}", flush=True)
 
 
@@ -86,18 +96,44 @@ def points() -> None:
         ours = functools.partial(pydnet.sobol(s).points, 2**m)
         peer = qmcpy.DigitalNetB2(s, randomize=False, order="GRAY")
         one, default, full, *peers = race(
-            functools.partial(ours, workers=1), ours, functools.partial(np.full, (2**m, s), 0.5),
-            scipy_points(s, m), functools.partial(peer.gen_samples, 2**m),
+            functools.partial(ours, workers=1),
+            ours,
+            functools.partial(np.full, (2**m, s), 0.5),
+            scipy_points(s, m),
+            functools.partial(peer.gen_samples, 2**m),
         )
-        report(f"points ({s}, {m}), one thread", one / full, "x np.full", 1.25, seconds=one, work=ours)
-        report(f"points ({s}, {m})", min(peers) / default, "x faster than either peer", least=3, seconds=default)
+        report(
+            f"points ({s}, {m}), one thread", one / full, "x np.full", 1.25, seconds=one, work=ours
+        )
+        report(
+            f"points ({s}, {m})",
+            min(peers) / default,
+            "x faster than either peer",
+            least=3,
+            seconds=default,
+        )
     sequence, out = pydnet.sobol(32), np.empty((2**12, 32))
     into, fill = race(lambda: sequence.points(out=out), lambda: out.fill(0.5), rounds=21)
     report("points (32, 12) into out", into / fill, "x ndarray.fill", 1.5, seconds=into)
     owen = functools.partial(sequence.randomize(rng=0).points, 2**19)
-    default, one, linear = race(owen, functools.partial(owen, workers=1), scipy_points(32, 19, True))
-    report("Owen points (32, 19)", default / linear, "x SciPy's linear scramble", 2, seconds=default, work=owen)
-    report("Owen points (32, 19), one thread", one / linear, "x SciPy's linear scramble", 2, seconds=one)
+    default, one, linear = race(
+        owen, functools.partial(owen, workers=1), scipy_points(32, 19, True)
+    )
+    report(
+        "Owen points (32, 19)",
+        default / linear,
+        "x SciPy's linear scramble",
+        2,
+        seconds=default,
+        work=owen,
+    )
+    report(
+        "Owen points (32, 19), one thread",
+        one / linear,
+        "x SciPy's linear scramble",
+        2,
+        seconds=one,
+    )
 
 
 def making() -> None:
@@ -110,10 +146,19 @@ def making() -> None:
         works = [functools.partial(make, s, kind) for kind in ("owen", "linear")]
         *ours, peer = race(*works, functools.partial(qmc.Sobol, s, rng=0), rounds=5)
         for kind, seconds, work in zip(("Owen", "linear"), ours, works):
-            report(f"{kind}-scrambled sequence, s = {s}", peer / seconds, "x faster than SciPy", least=10, seconds=seconds, work=work)
+            report(
+                f"{kind}-scrambled sequence, s = {s}",
+                peer / seconds,
+                "x faster than SciPy",
+                least=10,
+                seconds=seconds,
+                work=work,
+            )
 
     def imported(module: str) -> float:
-        code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        code = (
+            f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        )
         return float(subprocess.check_output([sys.executable, "-c", code]))
 
     own, plain = np.median([(imported("pydnet"), imported("numpy")) for _ in range(15)], axis=0)
@@ -137,27 +182,50 @@ def search() -> None:
     for figure in ("P2", "mse"):
         work = functools.partial(pydnet.cbc, 20, decaying(20), figure=figure)
         default, base = race(work, pair(20), rounds=3)
-        report(f"cbc, {figure}, m = 20, s = 20", default / 20 / base, "pairs a coordinate", seconds=default, work=work)
+        report(
+            f"cbc, {figure}, m = 20, s = 20",
+            default / 20 / base,
+            "pairs a coordinate",
+            seconds=default,
+            work=work,
+        )
 
 
 def memory() -> None:
     """The resident memory of a large search, in a process of its own (Linux)."""
     code = (
         "import re, numpy as np, pydnet\n"
-        "def peak(): return int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])\n"
+        "def peak(): return int(re.search(r'VmHWM:\\s*(\\d+)', "
+        "open('/proc/self/status').read())[1])\n"
         "weights = pydnet.ProductWeights(1 / np.arange(1, 101) ** 2)\n"
-        "pydnet.tables.modulus(24); before = peak(); pydnet.cbc(24, weights); print(peak() - before)"
+        "pydnet.tables.modulus(24); before = peak(); pydnet.cbc(24, weights); print(peak() - "
+        "before)"
     )
     began = time.perf_counter()
     size = 1024 * int(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]))
-    report("cbc, m = 24, s = 100", size / 2**24, "bytes a point", 64, seconds=time.perf_counter() - began)
+    report(
+        "cbc, m = 24, s = 100",
+        size / 2**24,
+        "bytes a point",
+        64,
+        seconds=time.perf_counter() - began,
+    )
 
 
 def figures() -> None:
     """The merit and the t-value."""
     work = functools.partial(pydnet.merit, pydnet.sobol(100).net(20), decaying(100))
-    default, one, peer = race(work, functools.partial(work, workers=1), scipy_points(100, 20), rounds=5)
-    report("merit, s = 100, m = 20", default / peer, "x SciPy's points", 0.5, seconds=default, work=work)
+    default, one, peer = race(
+        work, functools.partial(work, workers=1), scipy_points(100, 20), rounds=5
+    )
+    report(
+        "merit, s = 100, m = 20",
+        default / peer,
+        "x SciPy's points",
+        0.5,
+        seconds=default,
+        work=work,
+    )
     report("merit, s = 100, m = 20, one thread", one / peer, "x SciPy's points", seconds=one)
     ours, base = race(pydnet.sobol(16).net(20).t_value, pair(20))
     report("t-value, m = 20, s = 16", ours / base, "pairs", 1, seconds=ours)
@@ -173,17 +241,28 @@ def integrals() -> None:
 
     def ours(rule: Any, u_error: float | None, **options: Any) -> object:
         measure = pydnet.ProductMeasure([law] * 50, u_error=u_error)
-        return pydnet.integrate(f, measure, rule, weights=weights, norm=np.exp(beta.sum()), **options)
+        return pydnet.integrate(
+            f, measure, rule, weights=weights, norm=np.exp(beta.sum()), **options
+        )
 
     works = [
         functools.partial(ours, rule, None),
         functools.partial(ours, rule, 1e-12, replicates=1, rng=0),
         functools.partial(ours, None, 1e-12, n=2**12, rng=0),
     ]
-    *times, peer = race(*works, lambda: f(law.ppf(qmc.Sobol(50, rng=0).random_base2(16))).mean(), rounds=5)
+    *times, peer = race(
+        *works, lambda: f(law.ppf(qmc.Sobol(50, rng=0).random_base2(16))).mean(), rounds=5
+    )
     names = ["lattice", "Owen, u_error, 1 x 2^16", "Owen, u_error, 16 x 2^12"]
     for name, seconds, work, target in zip(names, times, works, (30, 80, 80)):
-        report(f"integrate, {name}", peer / seconds, "x faster than SciPy", least=target, seconds=seconds, work=work)
+        report(
+            f"integrate, {name}",
+            peer / seconds,
+            "x faster than SciPy",
+            least=target,
+            seconds=seconds,
+            work=work,
+        )
 
 
 def scaling() -> None:
@@ -203,13 +282,22 @@ def scaling() -> None:
         works = [functools.partial(run, *size) for size in [(s, m), (10 * s, m), (s, m + 4)]]
         times, sizes = race(*works, rounds=3), list(map(peak, works))
         for k, change in ((1, "10 s"), (2, "16 N")):
-            report(f"{name} ({s}, {m}) at {change}", times[k] / times[0], f"x time, {sizes[k] / sizes[0]:.1f} x memory", seconds=times[k])
+            report(
+                f"{name} ({s}, {m}) at {change}",
+                times[k] / times[0],
+                f"x time, {sizes[k] / sizes[0]:.1f} x memory",
+                seconds=times[k],
+            )
 
 
 def main() -> None:
     """Run the groups that are asked for, or all."""
-    groups = {run.__name__: run for run in (points, making, search, memory, figures, integrals, scaling)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    groups = {
+        run.__name__: run for run in (points, making, search, memory, figures, integrals, scaling)
+    }
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"of {', '.join(groups)}")
     chosen = parser.parse_args().groups or list(groups)
     if unknown := set(chosen) - set(groups):
@@ -217,7 +305,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print(
         f"{platform.machine()}, {threads.count(None)} threads, {vector.current()}; Python "
-        f"{platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, QMCPy {qmcpy.__version__}"
+        f"{platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, QMCPy "
+        f"{qmcpy.__version__}"
     )
     for name in chosen:
         groups[name]()

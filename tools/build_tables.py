@@ -27,7 +27,8 @@ from pydnet.io.atomic import replacing
 Datasets = dict[str, Array]
 SOURCES = {
     "polynomials": "Found by a sieve in tools/build_tables.py.",
-    "sobol": "Initial direction numbers: S. Joe and F. Y. Kuo, new-joe-kuo-6.21201, under the licence "
+    "sobol": "Initial direction numbers: S. Joe and F. Y. Kuo, new-joe-kuo-6.21201, under the "
+    "licence "
     "in LICENSE.joe-kuo. Polynomials and recurrence: tools/build_tables.py.",
     "niederreiter": "Computed from the irreducible polynomials by tools/build_tables.py.",
     "rules": "pydnet.cbc with distinct=True, figure B and the weights j**-decay on the unit cube, "
@@ -127,7 +128,9 @@ def _digest(array: Array) -> bytes:
 def _checksums(table: str, name: str, array: Array) -> Array:
     starts = range(0, len(array), _data.BLOCK_ROWS)
     blocks = (array[start : start + _data.BLOCK_ROWS] for start in starts)
-    return np.array([_data.block_checksum(table, name, k, block) for k, block in enumerate(blocks)], "<u4")
+    return np.array(
+        [_data.block_checksum(table, name, k, block) for k, block in enumerate(blocks)], "<u4"
+    )
 
 
 def write(table: str, datasets: Datasets) -> None:

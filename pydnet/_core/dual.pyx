@@ -136,3 +136,4 @@ def solutions(const uint64_t[:, ::1] rows, dict lengths, bint exact):
             vector ^= null[(step & -step).bit_length() - 1]
         yield unpack(layout, vector.to_bytes(8 * rows.shape[0], "little"))
         step += 1
+        PyErr_CheckSignals()  # `list` and its like run no bytecode between two vectors

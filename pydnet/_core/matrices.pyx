@@ -81,7 +81,7 @@ def niederreiter_columns(const uint64_t[::1] polynomials):
             elif row % e == 0:
                 # Long division by p moves the leading digit e places down.
                 rest = 0
-                for j in range(64):
+                for _ in range(64):
                     rest = rest << 1 | series >> 63
                     digit = rest >> e
                     rest ^= p & (0 - digit)

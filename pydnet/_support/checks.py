@@ -93,7 +93,8 @@ def function(name: str, value: T) -> T:
     return value
 
 
-def _array(name: str, value: Any, ndim: int | None, dtype: type | None = None) -> Array:
+def any_array(name: str, value: Any, ndim: int | None, dtype: type | None = None) -> Array:
+    """Return `value` as an array that fits in memory, perhaps without a copy."""
     try:
         if isinstance(value, range):
             require_memory(48 * len(value), name, "give fewer values")
@@ -126,7 +127,7 @@ def reals(
     finite: bool = True,
 ) -> Floats:
     """Return a new C-contiguous float64 array with entries in [low, high]."""
-    array = _array(name, value, ndim)
+    array = any_array(name, value, ndim)
     boxed = array.dtype == object and all(isinstance(x, numbers.Real) for x in array.flat)
     if array.dtype.kind not in "fiub" and not boxed:
         raise TypeError(f"{name} must hold real numbers, not {show(value)}")
@@ -145,7 +146,7 @@ def reals(
 def words(name: str, value: Any, ndim: int | None, high: int = 2**64 - 1) -> Words:
     """Return a new C-contiguous uint64 array with entries in [0, high]."""
     # NumPy would turn a list that mixes small and 64-bit integers into floats.
-    array = _array(name, value, ndim, None if isinstance(value, np.ndarray) else object)
+    array = any_array(name, value, ndim, None if isinstance(value, np.ndarray) else object)
     boxed = array.dtype == object and all(isinstance(x, int | np.integer) for x in array.flat)
     if array.size and array.dtype.kind not in "iub" and not boxed:
         raise TypeError(f"{name} must hold integers, not {show(value)}")
@@ -171,6 +172,8 @@ def subset(name: str, value: Any, s: int) -> Array:
 def generator(rng: Any) -> np.random.Generator:
     """Return `numpy.random.default_rng(rng)`."""
     try:
+        if (len(rng) if isinstance(rng, range) else getattr(rng, "size", 0)) > 2**20:
+            raise ValueError("it is too long")
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError

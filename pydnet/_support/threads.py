@@ -7,7 +7,6 @@ kept in task order. The calling thread takes tasks too, so it sees Ctrl-C betwee
 from __future__ import annotations
 
 import collections
-import functools
 import itertools
 import os
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -80,7 +79,7 @@ def run(task: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
 def in_order(
     submit: Callable[[T], Future[R]], items: Iterable[T], window: int
 ) -> Generator[R, None, None]:
-    """Yield the results of the items in order, with at most `window` submitted and not yet taken."""
+    """Yield the items' results in order, with at most `window` submitted and not yet taken."""
     pending: collections.deque[Future[R]] = collections.deque()
     try:
         for item in items:
@@ -100,4 +99,4 @@ def ahead(task: Callable[[T], R], items: Iterable[T], workers: int) -> Generator
     """Yield task(item) in order, while other threads prepare the next ones."""
     if workers == 1:
         return (task(item) for item in items)
-    return in_order(functools.partial(_pool().submit, task), items, workers + 1)
+    return in_order(lambda item: _pool().submit(task, item), items, workers + 1)

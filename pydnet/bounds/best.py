@@ -108,7 +108,7 @@ def error_bound(
 def scrambled_error(
     rule: Rule, n: int, weights: Weights, measure: ProductMeasure, workers: int
 ) -> float:
-    """Return `deviation_bound` of the first n points, by Minkowski's inequality over their blocks."""
+    """Return `deviation_bound` of the first n points, by Minkowski's inequality over blocks."""
     blocks = _blocks(n)
     parts = [
         2**m / n * deviation_bound(rule, m, weights, measure, workers, blocks[0]) for m in blocks

@@ -20,7 +20,7 @@ def average_merit(m: int, weights: Weights, domain: Domain = None) -> float:
 
     It is the mean of the figure B over all generating vectors (Theorem 4), and a bound on B for
     the result of Algorithm 1 (Theorem 5). `pydnet.cbc` never takes the component 0. It keeps this
-    bound for product weights with gamma_i L_i m <= 2 N - 2, and N / (N - 1) times it for all weights.
+    bound for product weights with gamma_i L_i m <= 2 N - 2, and N / (N - 1) times it for any.
 
     Examples
     --------
@@ -33,7 +33,7 @@ def average_merit(m: int, weights: Weights, domain: Domain = None) -> float:
 
 
 def good_share(c: float) -> float:
-    """Return 1 - 1/c: more than this share of all vectors has B <= c `average_merit` (Theorem 4)."""
+    """Return 1 - 1/c: more than this share of vectors has B <= c `average_merit` (Theorem 4)."""
     return 1 - 1 / checks.real("c", c, 1, math.inf, "[)")
 
 

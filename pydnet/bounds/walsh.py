@@ -144,7 +144,8 @@ def dual_net(
     _check_transform(m, subsets.sizes.max(initial=0))
     if not complete or (2.0 ** (m * subsets.sizes)).sum() > _TRANSFORM_WORK:
         raise ValueError(
-            f"for an array of points, weights may have {2**EXACT_S} subsets of {_TRANSFORM_WORK:.1e} "
+            f"for an array of points, weights may have {2**EXACT_S} subsets of "
+            f"{_TRANSFORM_WORK:.1e} "
             "cells in all; lower their order, or give a DigitalNet"
         )
     sums = []

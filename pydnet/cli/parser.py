@@ -69,7 +69,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pydnet",
         description="Build quasi-Monte Carlo rules, print their points, bound their error.",
-        epilog="example:\n  pydnet construct -m 10 -s 5 -w product:j^-2 -o rule.txt\n  pydnet points rule.txt -n 4",
+        epilog="examples:\n  pydnet construct -m 10 -s 5 -w product:j^-2 -o rule.txt\n"
+        "  pydnet points rule.txt -n 4",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )

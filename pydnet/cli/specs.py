@@ -90,7 +90,8 @@ def weights_of(text: str, s: int | None) -> Weights:
     orders, _, rest = rest.partition(":")
     if kind != "pod" or not rest:
         raise ValueError(
-            f"weights must be a file, product:LIST, order:LIST or pod:ORDERS:LIST, not {checks.show(text)}"
+            "weights must be a file, product:LIST, order:LIST or pod:ORDERS:LIST, not "
+            f"{checks.show(text)}"
         )
     if found := re.fullmatch(rf"factorial(?:\^({_REAL}))?", orders[:200]):
         return PODWeights.factorial(_coordinates(rest, s), float(found[1] or 1))

@@ -66,8 +66,8 @@ def check_work(m: int, steps: int) -> None:
     """Refuse a sum of `steps` steps for each of 2^m points if it would take hours."""
     if m > limits.KERNEL_M or steps << m > limits.KERNEL_WORK:
         raise ValueError(
-            f"m = {m} with {steps} steps a point is past the limit of a figure or bound, which is "
-            f"m <= {limits.KERNEL_M} and {limits.KERNEL_WORK:.1e} steps; take .net(m) of a smaller m"
+            f"n = 2**{m} points of {steps} steps each are past the limit of a figure or bound: "
+            f"m <= {limits.KERNEL_M} and {limits.KERNEL_WORK:.1e} steps; take a smaller net"
         )
 
 

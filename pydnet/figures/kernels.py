@@ -59,7 +59,7 @@ class Setting(NamedTuple):
 
 def halves(m: int, lengths: Floats) -> Kernel:
     """Return the kernel of the paper's B: c_j = L / 2 for j < m."""
-    return Kernel(Wide(lengths), 0.5 * (_J < m)[None], np.zeros(len(lengths), np.intp))
+    return Kernel(Wide(lengths), 0.5 * (m > _J)[None], np.zeros(len(lengths), np.intp))
 
 
 def _paper(setting: Setting) -> Kernel:
@@ -95,7 +95,7 @@ def _measure(setting: Setting) -> Kernel:
     lengths_of(setting.domain, setting.s)
     found, kinds, scales = marginal_levels(setting)
     spans = np.array([np.append(levels.spans, 0) for levels in found])
-    return Kernel(scales, spans / 2 * (_J < setting.m), kinds)
+    return Kernel(scales, spans / 2 * (setting.m > _J), kinds)
 
 
 def _mean_squared_error(setting: Setting) -> Kernel:

@@ -198,7 +198,8 @@ def integrate(
     )
     if not converged:
         warnings.warn(
-            f"the tolerance is not met with n = {n}, the most that max_n, the rule or rounding allows",
+            f"the tolerance is not met with n = {n}, the most that max_n, the rule or rounding "
+            "allows",
             ConvergenceWarning,
             stacklevel=2,
         )

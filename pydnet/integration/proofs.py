@@ -149,7 +149,8 @@ class Prover:
             f"found is {proof.least(confidence):.3g}, with n = {n}"
         )
         if doublings > 0:
-            message += f", and 2**{top} points would reach about {self._hope(proof, doublings, confidence):.1g} at best"
+            hope = self._hope(proof, doublings, confidence)
+            message += f", and 2**{top} points would reach about {hope:.1g} at best"
         error = UnreachableToleranceError(
             f"{message}. Raise atol or max_n, or leave out norm to get an estimated error"
         )

@@ -94,7 +94,8 @@ class IntegrationResult:
 
     def _repr_html_(self) -> str:
         cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
-        return f"<table>{''.join(cell.format(name, html.escape(text)) for name, text in self._rows())}</table>"
+        rows = "".join(cell.format(name, html.escape(text)) for name, text in self._rows())
+        return f"<table>{rows}</table>"
 
 
 def _text(value: Any, digits: int) -> str:

@@ -35,7 +35,8 @@ class Runner:
                 executor = executor.get_executor(pure=False)
             if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
                 raise TypeError(
-                    f"executor must be a concurrent.futures.Executor or a Dask client, not {checks.show(executor)}"
+                    "executor must be a concurrent.futures.Executor or a Dask client, not "
+                    f"{checks.show(executor)}"
                 )
             slots = getattr(executor, "_max_workers", slots)
             self._submit = functools.partial(executor.submit, run_task, job)

@@ -23,7 +23,9 @@ class Sum(NamedTuple):
     def of(cls, values: Array) -> Sum:
         """Sum 2^k values."""
         is_complex = values.dtype.kind == "c"
-        flat = np.require(values, complex if is_complex else float, "CA").reshape(len(values), -1)
+        flat = np.require(values, complex if is_complex else float, ["C", "A"]).reshape(
+            len(values), -1
+        )
         return cls(len(values), values.shape[1:], is_complex, summation.tree_sum(flat.view(float)))
 
     def _as_complex(self) -> Floats:

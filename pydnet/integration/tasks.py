@@ -82,8 +82,10 @@ class Job:
                     "" if self.center else "; if it is singular at the boundary, try center=True"
                 )
                 raise ValueError(
-                    f"f returned {np.array2string(values[k], threshold=8)} at point {task.start + k}, "
-                    f"x = {np.array2string(node, threshold=16)}; NaN and inf have no integral{advice}"
+                    f"f returned {np.array2string(values[k], threshold=8)} at point "
+                    f"{task.start + k}, "
+                    f"x = {np.array2string(node, threshold=16)}; NaN and inf have no "
+                    f"integral{advice}"
                 )
         return found
 
@@ -102,7 +104,8 @@ class Job:
             what = "a scalar" if not values.ndim else f"the shape {values.shape}"
             raise ValueError(
                 f"f must map an array of shape (n, s) = ({n}, {s}) to (n,) or (n, ...), but it "
-                f"returned {what}; points are rows, and a function of one point needs vectorized=False"
+                f"returned {what}; points are rows, and a function of one point needs "
+                "vectorized=False"
             )
         return values
 

@@ -55,7 +55,8 @@ def _directions(rule: Rule, format: str) -> str:
     rows = _initial_numbers(rule)
     if rows is None:
         raise ValueError(
-            f"format {format!r} needs a Sobol' sequence from its first coordinate on, not {rule!r}; "
+            f"format {format!r} needs a Sobol' sequence from its first coordinate on, not "
+            f"{rule!r}; "
             "use 'dnet' or HDF5"
         )
     header = [f"# {format}", f"# coordinates: {rule.s}"]

@@ -18,7 +18,7 @@ from .panels import integrate_density
 
 
 class Density(Marginal):
-    """The exact inverse of the distribution function that quadrature gives. It keeps no callable."""
+    """The exact inverse of the distribution function that quadrature gives. It does not keep f."""
 
     _knots: Floats
     _left: Floats

@@ -102,7 +102,7 @@ def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, flo
 def _within(
     exact: Marginal, x: Floats, y: Floats, fitted: Floats, margin: Floats, u_error: float
 ) -> Array:
-    """Mark the pieces that keep the tolerance, by their least slope and by the cdf if there is one."""
+    """Mark the pieces that keep the tolerance, by their least slope and by any cdf."""
     slope = np.abs(np.diff(x) / np.diff(y)).min(axis=1)
     good: Array = margin <= u_error * slope
     back = exact._cdf(np.clip(fitted, exact.a, exact.b).ravel())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._core.types import Floats
+from .._core.types import Array, Floats
 from .functions import Elementwise
 
 _NODES = -np.cos(np.pi * np.arange(17) / 16)  # with both ends, so that no jump hides at an edge
@@ -56,9 +56,9 @@ def _sample(f: Elementwise, left: Floats, right: Floats) -> Floats:
         )
     values[~finite] = 0
     if values.min() < -1e-12 * values.max():
-        k = np.argmin(values)
+        low = np.argmin(values)
         raise ValueError(
-            f"the density of the marginal {f.name} is negative: {values.flat[k]} at {x.flat[k]}"
+            f"the density of the marginal {f.name} is negative: {values.min()} at {x.flat[low]}"
         )
     return np.maximum(values, 0)
 
@@ -69,7 +69,7 @@ def _refine(f: Elementwise, left: Floats, right: Floats) -> Panels:
     mass, count = 0.0, 0
     while len(left):
         values, half, spacing = _sample(f, left, right), (right - left) / 2, _spacing(left, right)
-        series = values @ _TO_SERIES * half[:, None]
+        series: Array = values @ _TO_SERIES * half[:, None]
         errors = 2 * np.abs(series[:, -4:]).sum(axis=1)
         panels = Panels(left, right, chebyshev.chebint(series, lbnd=-1, axis=1), errors)
         masses = panels.masses

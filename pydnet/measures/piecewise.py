@@ -84,11 +84,14 @@ class Piecewise(Marginal):
             for y in (cuts[:-1], cuts[1:])
         )
         middle = (start + stop) / 2
-        below = np.bincount(cell, share * middle)
-        above = np.bincount(cell, share * (rise[cell] - middle))
-        squares = (middle - below[cell]) ** 2 + (stop - start) ** 2 / 12
         slack = 1 + EPS * np.bincount(cell)
-        return Cells(rise, below * slack, above * slack, np.bincount(cell, share * squares) * slack)
+
+        def mean(values: Floats) -> Array:
+            return np.bincount(cell, share * values) * slack
+
+        below = mean(middle)
+        squares = (middle - below[cell]) ** 2 + (stop - start) ** 2 / 12
+        return Cells(rise, below, mean(rise[cell] - middle), mean(squares))
 
 
 def histogram(counts: Any, edges: Any) -> Piecewise:

@@ -54,7 +54,8 @@ class ProductMeasure(Frozen):
             u_error = checks.real("u_error", u_error, 1e-14, 1e-2, "[]")
         if isinstance(marginals, str) or not np.iterable(marginals):
             raise TypeError(
-                f"marginals must be a list, such as [distribution] * s, not {checks.show(marginals)}"
+                "marginals must be a list, such as [distribution] * s, not "
+                f"{checks.show(marginals)}"
             )
         sources = list(islice(marginals, limits.COORDINATES + 1))
         size = len(marginals) if isinstance(marginals, Sized) else len(sources)
@@ -94,7 +95,7 @@ class ProductMeasure(Frozen):
         return all(marginal._bounded for marginal in self._distinct)
 
     def ppf(self, points: ArrayLike) -> Floats:
-        """Map points of the unit cube, with s entries on the last axis, to nodes. All are finite."""
+        """Map points of the unit cube, with s entries on the last axis, to finite nodes."""
         y = checks.reals("points", points, None, 0, 1)
         if y.shape[-1:] != (self.s,):
             raise ValueError(f"points must have s = {self.s} columns, not the shape {y.shape}")
@@ -169,7 +170,7 @@ def as_measure(measure: Any, s: int | None = None, name: str = "measure") -> Pro
     description = "a ProductMeasure, such as ProductMeasure([distribution] * s)"
     checks.instance(name, measure, ProductMeasure, description)
     if s is not None and measure.s != s:
-        raise ValueError(f"{name} has s = {measure.s} coordinates, but s = {s} are needed")
+        raise ValueError(f"{name} has s = {measure.s} coordinates, but the rule has {s}")
     return measure
 
 
@@ -180,7 +181,7 @@ def as_box(domain: Any, s: int, name: str = "domain") -> Box:
     box = domain.box if isinstance(domain, ProductMeasure) else domain
     checks.instance(name, box, Box, "a Box, a ProductMeasure or None")
     if box.s != s:
-        raise ValueError(f"{name} has s = {box.s} coordinates, but s = {s} are needed")
+        raise ValueError(f"{name} has s = {box.s} coordinates, but the weights have {s}")
     return box
 
 

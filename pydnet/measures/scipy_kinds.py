@@ -99,12 +99,13 @@ def identity(source: Any) -> Hashable | None:
         return None
     from scipy import stats
 
-    if type(getattr(stats, str(source.dist.name), None)) is not type(source.dist):
+    family: Any = source.dist
+    if type(getattr(stats, str(family.name), None)) is not type(family):
         return None
     values = [*source.args, *source.kwds.values()]
     if not all(isinstance(value, int | float | np.number) for value in values):
         return None
-    return source.dist.name, source.args, tuple(sorted(source.kwds.items()))
+    return family.name, source.args, tuple(sorted(source.kwds.items()))
 
 
 def from_scipy(label: str, source: Any) -> Marginal:

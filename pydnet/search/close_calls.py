@@ -64,7 +64,7 @@ def settle(
 
 
 def _cut_scores(layout: Cyclic, v: Floats, levels: Floats, reached: float) -> tuple[Floats, float]:
-    """Return the scores over `reached`, exact where they are below 2, and a bound on their noise."""
+    """Return the scores over `reached`, exact where below 2, and a bound on their noise."""
     m = layout.m
     r = levels[:m] / 2.0 ** np.arange(m)
     by_power, degrees = v[layout.candidates] / reached, m - 1 - layout.zeros

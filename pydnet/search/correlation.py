@@ -18,7 +18,7 @@ _STRIP = 2**16
 
 
 def _aligned(rows: int, columns: int, dtype: type) -> Array:
-    raw = np.zeros(rows * columns + 16, dtype)
+    raw: Array = np.zeros(rows * columns + 16, dtype)
     start = -raw.ctypes.data % 64 // raw.itemsize
     return raw[start : start + rows * columns].reshape(rows, columns)
 

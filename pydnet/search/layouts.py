@@ -134,7 +134,7 @@ class Cyclic:
     def shortlist(
         self, q: Floats, size: float, table: Floats, banned: list[int]
     ) -> tuple[Array, float, float]:
-        """As `Direct.shortlist`. A transform picks the few to score exactly; a lone one needs none."""
+        """As `Direct.shortlist`. A transform picks the few to score exactly, if not just one."""
         self._use(table)
         tolerance = TIE * size * self._size
         if self._misses < 3:
@@ -156,7 +156,9 @@ class Cyclic:
             return self.at(places), math.nan, tolerance
         offsets = (-places % self.n).tolist()
         workers = self.workers if self.m > 17 else 1
-        exact = np.array(threads.run(functools.partial(cbc.cyclic_dot, q, self._w), offsets, workers))
+        exact = np.array(
+            threads.run(functools.partial(cbc.cyclic_dot, q, self._w), offsets, workers)
+        )
         return self.at(places[exact <= exact.min() + tolerance]), exact.min(), tolerance
 
 

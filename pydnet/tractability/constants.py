@@ -48,6 +48,10 @@ def _cutoff(family: Family, sums: Finite | Law, delta: float) -> float:
     return high
 
 
+def _delta(delta: Any) -> float:
+    return checks.real("delta", delta, 1e-150, 1)
+
+
 def _exponent(family: Family, p: Any) -> float:
     q = checks.dual_exponent(p)
     return 1.0 if family.name == "polynomial" else q  # its theorem is for p = inf, which serves all
@@ -83,7 +87,7 @@ def cutoff(
         If there is none below 2**1000.
     """
     known = as_family(family)
-    b = _cutoff(known, sums_for(known, weights, domain), checks.real("delta", delta, 0, 1))
+    b = _cutoff(known, sums_for(known, weights, domain), _delta(delta))
     if b == math.inf:
         raise ValueError(f"weights decay too slowly for an integer b with the family {family!r}")
     return int(b)
@@ -136,7 +140,7 @@ def constant(
         inf where the condition fails or the constant is past the range of a float.
     """
     known, kind = as_family(family), checks.choice("kind", kind, _KINDS)
-    delta, q = checks.real("delta", delta, 2.0**-500, 1), _exponent(known, p)
+    delta, q = _delta(delta), _exponent(known, p)
     return _exp(_log_constant(known, sums_for(known, weights, domain), delta, q, kind))
 
 
@@ -167,7 +171,7 @@ def points_needed(
     known, target = as_family(family), math.log(checks.real("eps", eps, 0, math.inf))
     sums = sums_for(known, weights, domain)
     if delta is not None:
-        delta = checks.real("delta", delta, 2.0**-500, 1)
+        delta = _delta(delta)
         m = (_raised(_log_constant(known, sums, delta, 1.0, "best")) - target) / ((1 - delta) * LN2)
     else:
         m = _least_m(known, sums, target)

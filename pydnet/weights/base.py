@@ -136,5 +136,7 @@ def as_weights(weights: Any, s: int | None = None) -> Weights:
             f"weights must be a Weights, such as ProductWeights(gamma), not {checks.show(weights)}"
         )
     if s is not None and weights.s != s:
-        raise ValueError(f"weights has s = {weights.s} coordinates, but s = {s} are needed")
+        raise ValueError(
+            f"weights has s = {weights.s} coordinates, but the rule or measure has {s}"
+        )
     return weights

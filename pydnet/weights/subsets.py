@@ -41,7 +41,7 @@ class Subsets(NamedTuple):
         return x.products(self.members, self.offsets)
 
     def marked_products(self, x: Wide, y: Wide) -> Wide:
-        """Return, for each subset u, the sum over i in u of y_i times the product of the other x."""
+        """Return, for each u, the sum over i in u of y_i times the product of the other x."""
         sizes = self.sizes
         plain, marked = Wide(np.ones(len(sizes))), Wide(np.zeros(len(sizes)))
         for place in range(sizes.max(initial=0)):

@@ -87,7 +87,9 @@ def test_error_below_theorem_1_below_theorem_2(rng, s, m, p):
     net, weights = reference.random_net(rng, s, m), reference.random_weights(rng, s, kind=0)
     measure, beta, integral, largest = exponential_case(rng, s)
     ratios = [largest * np.abs(beta[list(u)]).prod() / weights[u] for u in subsets(s)]
-    error = abs(np.exp(measure.ppf(net.points()) @ beta).mean() - integral) / np.linalg.norm(ratios, p)
+    error = abs(np.exp(measure.ppf(net.points()) @ beta).mean() - integral) / np.linalg.norm(
+        ratios, p
+    )
     chain = [bounds.measure_free, bounds.dual_net, bounds.quality]
     values = [error, *(bound(net, weights, measure, p=p) for bound in chain)]
     assert values == sorted(values)
@@ -121,12 +123,17 @@ def test_theorem_4_is_the_mean_over_all_vectors(m, s, kind):
     weights, box = reference.random_weights(rng, s, kind), reference.random_box(rng, s)
     vectors = itertools.product(range(2**m), repeat=s)
     merits = np.array(
-        [pydnet.merit(pydnet.PolynomialLattice(pydnet.tables.modulus(m), g), weights, box) for g in vectors]
+        [
+            pydnet.merit(pydnet.PolynomialLattice(pydnet.tables.modulus(m), g), weights, box)
+            for g in vectors
+        ]
     )
     average = bounds.average_merit(m, weights, box)
     assert above(average, merits.mean())
     assert all(np.mean(merits <= c * average) > bounds.good_share(c) for c in (1, 1.5, 4))
-    corollary = sum(weights[u] * volume(box, u) * (2 ** len(u) + (m / 2) ** len(u)) for u in subsets(s))
+    corollary = sum(
+        weights[u] * volume(box, u) * (2 ** len(u) + (m / 2) ** len(u)) for u in subsets(s)
+    )
     assert above(bounds.cbc(m, weights, box), corollary / 2**m)
 
 
@@ -134,7 +141,9 @@ def test_theorem_4_is_the_mean_over_all_vectors(m, s, kind):
 @pytest.mark.parametrize("kind", ["product", "pod"])
 def test_with_too_many_subsets_it_is_still_an_upper_bound(monkeypatch, kind, p):
     gamma, net = 1 / np.arange(1, 13) ** 2, pydnet.sobol(12).net(8)
-    weights = pydnet.ProductWeights(gamma) if kind == "product" else pydnet.PODWeights.factorial(gamma)
+    weights = (
+        pydnet.ProductWeights(gamma) if kind == "product" else pydnet.PODWeights.factorial(gamma)
+    )
     exact = bounds.dual_net(net, weights, p=p), bounds.quality(net, weights, p=p)
     monkeypatch.setattr(norms, "EXACT_S", 8)
     monkeypatch.setitem(bounds.quality.__globals__, "EXACT_S", 8)

@@ -40,27 +40,46 @@ def worst_case(points, laws, u):
 
 
 @given(
-    seeds, st.integers(1, 3), st.integers(1, 6), st.booleans(),
-    st.sampled_from([None, "shift", "linear", "owen"]), st.sampled_from([1, 2, math.inf]),
+    seeds,
+    st.integers(1, 3),
+    st.integers(1, 6),
+    st.booleans(),
+    st.sampled_from([None, "shift", "linear", "owen"]),
+    st.sampled_from([1, 2, math.inf]),
 )
 def test_no_bound_lies_below_the_worst_case(rng, s, m, regular, kind, p):
     net = reference.random_net(rng, s, m, regular, digits=m + int(rng.integers(3)))
     net = net.randomize(kind, rng=rng) if kind else net
-    laws, weights = [LAWS[k] for k in rng.integers(len(LAWS), size=s)], reference.random_weights(rng, s)
-    measure, points = ProductMeasure([law[0] for law in laws]), net.points(center=bool(rng.integers(2)))
+    laws, weights = (
+        [LAWS[k] for k in rng.integers(len(LAWS), size=s)],
+        reference.random_weights(rng, s),
+    )
+    measure, points = (
+        ProductMeasure([law[0] for law in laws]),
+        net.points(center=bool(rng.integers(2))),
+    )
     sizes = {u: worst_case(points, laws, u) for u in subsets(s)}
     for u, size in sizes.items():
         assert size <= bounds.measure_aware(net, pydnet.GeneralWeights({u: 1}, s), measure)
     worst = reference.norm([weights[u] * size for u, size in sizes.items()], p)
-    aware, free = (f(net, weights, measure, p=p) for f in (bounds.measure_aware, bounds.measure_free))
+    aware, free = (
+        f(net, weights, measure, p=p) for f in (bounds.measure_aware, bounds.measure_free)
+    )
     best = pydnet.error_bound(net, weights, measure, p=p)
-    assert worst <= best.value <= min(aware, free, bounds.trivial(weights, measure, p=p)) * (1 + 1e-3)
-    assert best.value == getattr(bounds, best.method)(*[net] * (best.method != "trivial"), weights, measure, p=p)
+    assert (
+        worst <= best.value <= min(aware, free, bounds.trivial(weights, measure, p=p)) * (1 + 1e-3)
+    )
+    assert best.value == getattr(bounds, best.method)(
+        *[net] * (best.method != "trivial"), weights, measure, p=p
+    )
 
 
 @given(seeds, st.integers(1, 100))
 def test_any_number_of_points_of_any_net(rng, n):
-    net, laws = reference.random_net(rng, 2, 7, regular=False), [LAWS[k] for k in rng.integers(6, size=2)]
+    net, laws = (
+        reference.random_net(rng, 2, 7, regular=False),
+        [LAWS[k] for k in rng.integers(6, size=2)],
+    )
     measure = ProductMeasure([law[0] for law in laws])
     for u in subsets(2):
         found = pydnet.error_bound(net, pydnet.GeneralWeights({u: 1}, 2), measure, n=n)
@@ -76,7 +95,9 @@ def test_the_bound_is_near_the_worst_case_in_one_coordinate():
 
 @functools.cache
 def measure_of(shape, s):
-    return ProductMeasure([stats.beta(*shape) if shape != (1, 1) else stats.uniform()] * s, u_error=1e-13)
+    return ProductMeasure(
+        [stats.beta(*shape) if shape != (1, 1) else stats.uniform()] * s, u_error=1e-13
+    )
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 5)])

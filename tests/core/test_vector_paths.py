@@ -52,9 +52,13 @@ def test_path_equals_portable(path):
         vector.select(before)
 
 
-@pytest.mark.parametrize(("setting", "text"), [("portable", "portable"), ("mmx", "PYDNET_SIMD is 'mmx'")])
+@pytest.mark.parametrize(
+    ("setting", "text"), [("portable", "portable"), ("mmx", "PYDNET_SIMD is 'mmx'")]
+)
 def test_the_setting_forces_a_path(setting, text):
     code = "from pydnet._core import vector; print(vector.current())"
     environment = {**os.environ, "PYDNET_SIMD": setting}
-    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
     assert text in done.stdout + done.stderr and (done.returncode == 0) == (setting == "portable")

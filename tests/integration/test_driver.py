@@ -19,9 +19,15 @@ def total(x):
 
 def test_a_given_rule_is_used_as_it_is():
     measure = ProductMeasure([stats.beta(2, 5), stats.uniform(1, 2), stats.beta(2, 5)])
-    for rule, n in [(pydnet.sobol(3).net(9), 512), (pydnet.sobol(3), 333), (pydnet.sobol(3).randomize(rng=0), 77)]:
+    for rule, n in [
+        (pydnet.sobol(3).net(9), 512),
+        (pydnet.sobol(3), 333),
+        (pydnet.sobol(3).randomize(rng=0), 77),
+    ]:
         seen = []
-        result = integrate(lambda x: seen.append(x.copy()) or total(x), measure, rule, n=n, chunk_size=64)
+        result = integrate(
+            lambda x: seen.append(x.copy()) or total(x), measure, rule, n=n, chunk_size=64
+        )
         assert np.array_equal(np.concatenate(seen), measure.ppf(rule.points(n)))
         assert max(map(len, seen)) == 64 and result.evaluations == n and result.interval is None
 
@@ -37,17 +43,32 @@ def test_each_distinct_marginal_is_inverted_once():
 
 def test_doubling_computes_no_value_twice():
     seen = []
-    result = integrate(lambda x: seen.append(x.copy()) or np.exp(total(x)), SQUARE, rtol=1e-6, rng=0)
-    assert result.n > 256 and len(np.unique(np.concatenate(seen), axis=0)) == sum(map(len, seen)) == result.evaluations
-    assert integrate(lambda x: np.exp(total(x)), SQUARE, n=result.n, rng=0).estimate == result.estimate
+    result = integrate(
+        lambda x: seen.append(x.copy()) or np.exp(total(x)), SQUARE, rtol=1e-6, rng=0
+    )
+    assert (
+        result.n > 256
+        and len(np.unique(np.concatenate(seen), axis=0))
+        == sum(map(len, seen))
+        == result.evaluations
+    )
+    assert (
+        integrate(lambda x: np.exp(total(x)), SQUARE, n=result.n, rng=0).estimate == result.estimate
+    )
 
 
 def test_the_interval_is_students():
     generator = np.random.default_rng(3)
-    means = [np.exp(total(pydnet.sobol(2).randomize(rng=generator).points(64))).mean() for _ in range(5)]
-    result = integrate(lambda x: np.exp(total(x)), SQUARE, n=64, replicates=5, rng=3, confidence=0.9)
+    means = [
+        np.exp(total(pydnet.sobol(2).randomize(rng=generator).points(64))).mean() for _ in range(5)
+    ]
+    result = integrate(
+        lambda x: np.exp(total(x)), SQUARE, n=64, replicates=5, rng=3, confidence=0.9
+    )
     assert result.standard_error == pytest.approx(stats.sem(means))
-    assert result.interval == pytest.approx(stats.t.interval(0.9, 4, np.mean(means), stats.sem(means)), rel=1e-12)
+    assert result.interval == pytest.approx(
+        stats.t.interval(0.9, 4, np.mean(means), stats.sem(means)), rel=1e-12
+    )
 
 
 def test_a_tolerance_that_is_not_met():
@@ -72,10 +93,14 @@ def test_arrays_complex_values_and_single_points():
 
 def test_sums_are_compensated():
     def f(x):
-        return np.where(x[:, 0] < 0.5, 1e15, -1e15) * (x[:, 1] < 0.5) + (x[:, 1] >= 0.5) * x[:, 0] / 3
+        return (
+            np.where(x[:, 0] < 0.5, 1e15, -1e15) * (x[:, 1] < 0.5) + (x[:, 1] >= 0.5) * x[:, 0] / 3
+        )
 
     net = pydnet.sobol(2).net(12)
-    assert integrate(f, SQUARE, net).estimate == pytest.approx(float(sum(map(Fraction, f(net.points()))) / net.n), rel=1e-14)
+    assert integrate(f, SQUARE, net).estimate == pytest.approx(
+        float(sum(map(Fraction, f(net.points()))) / net.n), rel=1e-14
+    )
 
 
 def test_chunks_and_workers_change_no_bit():
@@ -105,7 +130,9 @@ def test_memory_does_not_grow_with_n():
 
 
 def test_how_a_result_prints(capsys):
-    result = integrate(total, SQUARE, weights=pydnet.OrderWeights([1], 2), norm=1, rng=0, progress=True)
+    result = integrate(
+        total, SQUARE, weights=pydnet.OrderWeights([1], 2), norm=1, rng=0, progress=True
+    )
     shown = dict(line.split(None, 1) for line in str(result).splitlines())
     assert result.bound <= float(shown["bound"].split()[0]) < 1.01 * result.bound
     assert "proved" in shown["rmse_bound"] and "estimated" in shown["interval"]

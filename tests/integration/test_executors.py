@@ -23,7 +23,10 @@ def run(f=F, rule=None, **options):
 
 @pytest.mark.parametrize("rule", [None, pydnet.sobol(3).net(12)])
 def test_pools_give_the_same_bits(rule):
-    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+    with (
+        ThreadPoolExecutor(3) as threads,
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
+    ):
         assert run(F, rule) == run(F, rule, executor=threads) == run(F, rule, executor=processes)
 
 
@@ -33,7 +36,10 @@ def test_tasks_are_small_and_few_are_in_flight():
 
         def submit(self, function, *arguments):
             self.waiting += 1
-            self.most, self.size = max(self.most, self.waiting), max(self.size, len(pickle.dumps(arguments)))
+            self.most, self.size = (
+                max(self.most, self.waiting),
+                max(self.size, len(pickle.dumps(arguments))),
+            )
 
             def result():
                 self.waiting -= 1
@@ -44,7 +50,9 @@ def test_tasks_are_small_and_few_are_in_flight():
             return future
 
     few, many = Lazy(), Lazy()
-    assert run(executor=few, chunk_size=2**13, workers=2) == run(executor=many, chunk_size=2**7, workers=2)
+    assert run(executor=few, chunk_size=2**13, workers=2) == run(
+        executor=many, chunk_size=2**7, workers=2
+    )
     assert many.most == 6 and abs(few.size - many.size) < 16
 
 
@@ -66,7 +74,12 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
                 os._exit(1)
         return np.linalg.norm(x, axis=1)
 
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert run(executor=client) == run()
         assert run(fragile, executor=client, chunk_size=2**10) == run()

@@ -1,6 +1,7 @@
 import codecs
 import os
 
+import fuzz
 import numpy as np
 import pytest
 import qmcpy
@@ -12,6 +13,7 @@ import pydnet
 from pydnet import FormatError, load, save
 
 LATTICE = pydnet.PolynomialLattice(19, [1, 7, 12, 5])
+WOVEN = LATTICE.interlace(2)
 NET = pydnet.DigitalNet([[4, 2], [4, 6]], 3)
 TEXTS = {
     "# dnet\n2 # base\n2\n4\n3\n4 2\n4 6\n": NET,
@@ -23,7 +25,7 @@ TEXTS = {
     # The shapes that LatNet Builder writes.
     "# Parameters for a digital net\n2 # s\n2 # k\n3 # r\n# columns\n4 2\n4 6": NET,
     "# Parameters for a polynomial lattice\n4\n4\n19\n1\n7\n12\n5": LATTICE,
-    "# Parameters for a polynomial lattice\n2\n2 # Interlacing\n4\n4\n19\n1\n7\n12\n5": LATTICE.interlace(2),
+    "# Parameters for a polynomial lattice\n2\n2 # Interlacing\n4\n4\n19\n1\n7\n12\n5": WOVEN,
     "# Initial direction numbers\n3\n10\n1\n1 3": pydnet.sobol(3),
     "# In JK format\n3\n10\n2 1 0 1\n3 2 1 1 3": pydnet.sobol(3),
     "4\n4\n19\n1\n7\n12\n5\n": LATTICE,
@@ -62,13 +64,20 @@ def test_the_published_files(shared):
     assert np.array_equal(rules["sobol_net"].points(), pydnet.sobol(5).points(cells))
     assert rules["sobol_sobol"] == rules["sobol_soboljk"] == pydnet.sobol(5)
     shapes = {name: (rule.s, rule.m, rule.digits) for name, rule in rules.items()}
-    assert shapes["polynomial_interlaced_lattice"] == (3, 10, 20) and shapes["nx_b2_m30_s4_Cs"] == (4, 30, 30)
+    assert shapes["polynomial_interlaced_lattice"] == (3, 10, 20) and shapes["nx_b2_m30_s4_Cs"] == (
+        4,
+        30,
+        30,
+    )
     assert shapes["nx_s5_alpha2_m32"] == (5, 32, 32) and shapes["nxs09m32"] == (9, 32, 32)
 
 
 @given(reference.seeds, st.integers(1, 5), st.integers(1, 64), st.integers(1, 64))
 def test_a_net_comes_back(tmp_path_factory, rng, s, m, digits):
-    path, net = tmp_path_factory.getbasetemp() / "net", reference.random_net(rng, s, m, False, digits)
+    path, net = (
+        tmp_path_factory.getbasetemp() / "net",
+        reference.random_net(rng, s, m, False, digits),
+    )
     save(net, path)
     assert load(path) == net
 
@@ -84,7 +93,9 @@ def test_a_sequence_comes_back(path, format, s):
 def test_dnet_is_written_for_qmcpy(path):
     net = pydnet.tables.rule(10, 4, 2)
     save(net, path, format="dnet")
-    lines = [line.split("#")[0].strip() for line in path.read_text().split("\n")[:-1] if line[0] != "#"]
+    lines = [
+        line.split("#")[0].strip() for line in path.read_text().split("\n")[:-1] if line[0] != "#"
+    ]
     assert lines[:4] == ["2", "4", "1024", "10"]
     columns = np.array([line.split(" ") for line in lines[4:]], np.uint64)
     peer = qmcpy.DigitalNetB2(4, randomize=False, generating_matrices=columns, msb=True)
@@ -134,3 +145,8 @@ def test_a_file_past_the_limit_is_not_read(path):
     os.truncate(path, 2**28 + 1)
     with pytest.raises(FormatError, match="past the limit"):
         load(path)
+
+
+def test_mutants_are_refused_or_work():
+    count, accepted = fuzz.fuzz(0, lambda count: count < 2000)
+    assert 0 < accepted < count

@@ -27,14 +27,22 @@ CASES = {
     "atoms": (stats.bernoulli(0.3), lambda y: np.maximum(y - 0.7, 0), 0.21),
     "samples": (Marginal.from_samples([0, 0, 3]), lambda y: 3 * np.maximum(y - 2 / 3, 0), 2),
     "histogram": (
-        Marginal.from_histogram([1, 0, 1], [0, 1, 2, 3]), lambda y: y**2 + np.maximum(y - 0.5, 0), 13 / 12,
+        Marginal.from_histogram([1, 0, 1], [0, 1, 2, 3]),
+        lambda y: y**2 + np.maximum(y - 0.5, 0),
+        13 / 12,
     ),
     "normal": (stats.norm(), lambda y: -stats.norm.pdf(special.ndtri(y)), 1),
     "lognormal": (
-        stats.lognorm(1), lambda y: math.exp(0.5) * special.ndtr(special.ndtri(y) - 1), stats.lognorm(1).var(),
+        stats.lognorm(1),
+        lambda y: math.exp(0.5) * special.ndtr(special.ndtri(y) - 1),
+        stats.lognorm(1).var(),
     ),
     "pareto": (stats.pareto(2.5), lambda y: (1 - (1 - y) ** 0.6) / 0.6, stats.pareto(2.5).var()),
-    "own tail": (Marginal.from_ppf(lambda y: -np.log1p(-y)), lambda y: y + special.xlogy(1 - y, 1 - y), 1),
+    "own tail": (
+        Marginal.from_ppf(lambda y: -np.log1p(-y)),
+        lambda y: y + special.xlogy(1 - y, 1 - y),
+        1,
+    ),
 }
 
 
@@ -59,7 +67,8 @@ def test_levels_enclose_the_closed_forms(name, u_error):
 
 
 @pytest.mark.parametrize(
-    "law", [stats.cauchy(), stats.t(2), stats.pareto(1.9), Marginal.from_ppf(lambda y: (1 - y) ** -0.5)]
+    "law",
+    [stats.cauchy(), stats.t(2), stats.pareto(1.9), Marginal.from_ppf(lambda y: (1 - y) ** -0.5)],
 )
 def test_an_infinite_variance_is_refused(law):
     with pytest.raises(ValueError, match=r"marginals\[1\].*infinite variance"):

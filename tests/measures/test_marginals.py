@@ -19,13 +19,29 @@ DENSITIES = {
     "poles at both ends": (lambda x: (x * (1 - x)) ** -0.5, 0, 1, stats.beta(0.5, 0.5).cdf),
     "a strong pole": (lambda x: x**-0.9, 0, 1, lambda x: x**0.1),
     "a pole inside": (
-        lambda x: np.abs(x) ** -0.5, -1, 4, lambda x: (1 + np.sign(x) * np.abs(x) ** 0.5) / 3,
+        lambda x: np.abs(x) ** -0.5,
+        -1,
+        4,
+        lambda x: (1 + np.sign(x) * np.abs(x) ** 0.5) / 3,
     ),
-    "jumps and a gap": (gap_density, 0, 3, lambda x: np.interp(x, [0, 1, 2, 3], [0, 0.25, 0.25, 1])),
+    "jumps and a gap": (
+        gap_density,
+        0,
+        3,
+        lambda x: np.interp(x, [0, 1, 2, 3], [0, 0.25, 0.25, 1]),
+    ),
     "a jump off the grid": (
-        lambda x: 1.0 + (x > 1 / 3), 0, 1, lambda x: np.interp(x, [0, 1 / 3, 1], [0, 0.2, 1]),
+        lambda x: 1.0 + (x > 1 / 3),
+        0,
+        1,
+        lambda x: np.interp(x, [0, 1 / 3, 1], [0, 0.2, 1]),
     ),
-    "zeros": (lambda x: np.sin(x) ** 2, 0, 2 * np.pi, lambda x: (x - np.sin(2 * x) / 2) / (2 * np.pi)),
+    "zeros": (
+        lambda x: np.sin(x) ** 2,
+        0,
+        2 * np.pi,
+        lambda x: (x - np.sin(2 * x) / 2) / (2 * np.pi),
+    ),
     "for numbers only": (lambda x: math.exp(-x), 0, math.inf, stats.expon.cdf),
     "the whole line": (lambda x: np.exp(-x * x / 2), -math.inf, math.inf, special.ndtr),
 }
@@ -43,7 +59,9 @@ def test_a_density_is_inverted_within_the_error_that_it_claims(name):
 
 
 def test_a_narrow_peak_is_found_from_its_place():
-    peak = Marginal.from_pdf(lambda x: np.exp(-(((x - 0.3001) / 1e-7) ** 2) / 2), 0, 1, points=[0.3001])
+    peak = Marginal.from_pdf(
+        lambda x: np.exp(-(((x - 0.3001) / 1e-7) ** 2) / 2), 0, 1, points=[0.3001]
+    )
     assert peak.ppf(special.ndtr(1.0)) == pytest.approx(0.3001 + 1e-7, abs=1e-12)
 
 
@@ -99,7 +117,14 @@ def test_distributions_of_scipy(law, ppf):
 @pytest.mark.parametrize("u_error", [1e-4, 1e-8, 1e-12, 1e-14])
 @pytest.mark.parametrize(
     "law",
-    [stats.beta(2, 5), stats.norm(), stats.lognorm(1), stats.t(3), stats.triang(0.3), stats.laplace()],
+    [
+        stats.beta(2, 5),
+        stats.norm(),
+        stats.lognorm(1),
+        stats.t(3),
+        stats.triang(0.3),
+        stats.laplace(),
+    ],
     ids=lambda law: law.dist.name,
 )
 def test_the_fast_inverse_keeps_its_tolerance(law, u_error):

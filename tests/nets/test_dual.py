@@ -34,7 +34,9 @@ def test_walsh_sum_of_randomised_nets(rng, kind, alpha):
     net = reference.random_net(rng, 2 * alpha, 3, regular=False).interlace(alpha)
     net = net.randomize(kind, rng=rng) if kind else net
     for k in rng.integers(16, size=(20, 2)).tolist():
-        assert net.walsh_sum(k) == reference.walsh_mean(net.integers().tolist(), net.digits, [0, 1], k)
+        assert net.walsh_sum(k) == reference.walsh_mean(
+            net.integers().tolist(), net.digits, [0, 1], k
+        )
 
 
 def test_short_vectors_of_a_large_net():
@@ -54,7 +56,9 @@ def test_counts_beyond_64_bits():
 def test_t_value_counts_points_in_intervals(rng, s, m, regular):
     net = reference.random_net(rng, s, m, regular)
     assert net.t_value() == reference.t_value(net)
-    assert net.t_values(2) == {u: reference.t_value(net.project(u)) for u in reference.subsets(s) if len(u) <= 2}
+    assert net.t_values(2) == {
+        u: reference.t_value(net.project(u)) for u in reference.subsets(s) if len(u) <= 2
+    }
 
 
 @pytest.mark.parametrize("make", [pydnet.sobol, pydnet.niederreiter])
@@ -67,11 +71,16 @@ def test_the_degrees_bound_t(make):
 def test_blocks_taken_smallest_first_are_no_nets():
     """Theorem 3's proof, as printed, takes points 1 to 8 for a net."""
     block = pydnet.sobol(2).points(8, start=1)
-    assert len(np.unique((block * [8, 1]).astype(int), axis=0)) < 8 or len(np.unique((block * [1, 8]).astype(int), axis=0)) < 8
+    assert (
+        len(np.unique((block * [8, 1]).astype(int), axis=0)) < 8
+        or len(np.unique((block * [1, 8]).astype(int), axis=0)) < 8
+    )
 
 
 def test_t_values_of_latnet_builder(shared):
-    cases = [c for c in json.loads((shared / "reference/latnetbuilder.json").read_text()) if "t" in c]
+    cases = [
+        c for c in json.loads((shared / "reference/latnetbuilder.json").read_text()) if "t" in c
+    ]
     assert cases
     for case in cases:
         lattice = "vector" in case and pydnet.PolynomialLattice(case["modulus"], case["vector"])

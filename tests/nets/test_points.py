@@ -29,7 +29,13 @@ def test_late_sobol_columns_are_scipys():
     np.testing.assert_array_equal(pydnet.sobol(300).columns, peer._sv)
 
 
-@given(seeds, st.sampled_from([1, 2, 3, 7, 64, 65, 2100]), st.integers(1, 64), st.integers(1, 64), st.booleans())
+@given(
+    seeds,
+    st.sampled_from([1, 2, 3, 7, 64, 65, 2100]),
+    st.integers(1, 64),
+    st.integers(1, 64),
+    st.booleans(),
+)
 def test_any_range_by_definition(rng, s, m, digits, gray):
     net = reference.random_net(rng, s, m, regular=False, digits=digits)
     n = int(rng.integers(min(net.n, 5000 // s) + 1))
@@ -59,7 +65,10 @@ def test_niederreiter_by_definition():
         e, matrix = p.bit_length() - 1, sequence.project([i]).matrices()[0]
         for row in range(64):
             power = poly_mul(power, p) if row % e == 0 else power
-            assert int("".join(map(str, matrix[row])), 2) == poly_divmod(1 << e - 1 - row % e + 64, power)[0]
+            assert (
+                int("".join(map(str, matrix[row])), 2)
+                == poly_divmod(1 << e - 1 - row % e + 64, power)[0]
+            )
         assert np.array_equal(np.tril(matrix), np.eye(64))
 
 
@@ -92,7 +101,9 @@ def test_out_may_be_strided_and_workers_change_nothing():
 
 def test_the_end_of_a_sequence():
     sequence = pydnet.sobol(2)
-    assert sequence.integers(1, start=2**64 - 1)[0].tolist() == reference.point(sequence.columns, 2**64 - 1)
+    assert sequence.integers(1, start=2**64 - 1)[0].tolist() == reference.point(
+        sequence.columns, 2**64 - 1
+    )
     with pytest.raises(ValueError, match=str(2**64)):
         sequence.points(2, start=2**64 - 1)
 
@@ -103,11 +114,19 @@ def test_matrices_projections_and_prefixes(rng):
     assert pydnet.DigitalNet.from_matrices(net.matrices()) == net
     assert np.array_equal(net.project([3, 1]).points(), net.points()[:, [3, 1]])
     assert np.array_equal(net.net(3).points(), net.points(8))
-    assert net.is_projection_regular == all(len(set(column)) == 32 for column in net.integers().T >> 4)
+    assert net.is_projection_regular == all(
+        len(set(column)) == 32 for column in net.integers().T >> 4
+    )
 
 
 @pytest.mark.parametrize(
-    "rule", [pydnet.sobol(4), pydnet.sobol(4).net(5).randomize(rng=0), pydnet.PolynomialLattice(19, [1, 7])], ids=repr
+    "rule",
+    [
+        pydnet.sobol(4),
+        pydnet.sobol(4).net(5).randomize(rng=0),
+        pydnet.PolynomialLattice(19, [1, 7]),
+    ],
+    ids=repr,
 )
 def test_rules_are_immutable_and_picklable(rule):
     points = rule.points(8)

@@ -20,11 +20,15 @@ def copies(columns, digits, count, kind="owen"):
 
 @given(seeds, st.sampled_from(KINDS))
 def test_common_prefixes_keep_their_length(rng, kind):
-    columns = rng.integers(2**64, size=(3, 6), dtype=np.uint64) >> rng.integers(64, size=(3, 6), dtype=np.uint64)
+    columns = rng.integers(2**64, size=(3, 6), dtype=np.uint64) >> rng.integers(
+        64, size=(3, 6), dtype=np.uint64
+    )
     net = pydnet.DigitalNet(columns, 64)
     before, after = net.integers().tolist(), net.randomize(kind, rng=rng).integers().tolist()
     for a, b, i in zip(*rng.integers(64, size=(2, 100)), itertools.cycle(range(3))):
-        assert (before[a][i] ^ before[b][i]).bit_length() == (after[a][i] ^ after[b][i]).bit_length()
+        assert (before[a][i] ^ before[b][i]).bit_length() == (
+            after[a][i] ^ after[b][i]
+        ).bit_length()
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -40,11 +44,18 @@ def test_flips_at_different_nodes_are_independent(top):
     """Take the 31 nodes of the subtree below the zero prefix of length `top`."""
     count = 30000
     words = copies([1 << 63 - top - k for k in range(5)], 64, count).integers()
-    flips = np.array([
-        1 - 2.0 * (words[index] >> np.uint64(63 - top - depth) & np.uint64(1))
-        for depth in range(5) for index in range(2**depth)
-    ])
-    products = [flips[list(nodes)].prod(axis=0).mean() for size in (1, 2, 3) for nodes in itertools.combinations(range(31), size)]
+    flips = np.array(
+        [
+            1 - 2.0 * (words[index] >> np.uint64(63 - top - depth) & np.uint64(1))
+            for depth in range(5)
+            for index in range(2**depth)
+        ]
+    )
+    products = [
+        flips[list(nodes)].prod(axis=0).mean()
+        for size in (1, 2, 3)
+        for nodes in itertools.combinations(range(31), size)
+    ]
     assert np.abs(products).max() < 4.8 / np.sqrt(count)
     # A linear scramble has the same variance, but ties any four nodes whose prefixes sum to zero.
     for nodes in ([3, 4, 5, 6], [15, 16, 17, 18], list(range(15, 31))):
@@ -80,7 +91,10 @@ def test_any_index_is_reached_directly(kind, alpha):
     sequence = pydnet.sobol(2 * alpha).randomize(kind, rng=3).interlace(alpha)
     for start in (0, 2**40 - 5):
         block = sequence.integers(3000, start=start)
-        assert all(np.array_equal(sequence.integers(1, start=start + k)[0], block[k]) for k in (0, 4, 5, 2999))
+        assert all(
+            np.array_equal(sequence.integers(1, start=start + k)[0], block[k])
+            for k in (0, 4, 5, 2999)
+        )
     assert np.array_equal(sequence.net(6).points(), sequence.points(64))
 
 
@@ -90,10 +104,14 @@ def test_interlacing_by_definition(rng, alpha, kind):
     net = net.randomize(kind, rng=rng) if kind else net
     for row, woven in zip(net.integers().tolist(), net.interlace(alpha).integers().tolist()):
         texts = [f"{y:0{net.digits}b}" for y in row]
-        assert woven == [int("".join(map("".join, zip(*texts[k : k + alpha])))[:64], 2) for k in (0, alpha)]
+        assert woven == [
+            int("".join(map("".join, zip(*texts[k : k + alpha])))[:64], 2) for k in (0, alpha)
+        ]
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_interlacing_commutes_with_randomising(kind):
     sequence = pydnet.sobol(4)
-    assert sequence.interlace(2).randomize(kind, rng=0) == sequence.randomize(kind, rng=0).interlace(2)
+    assert sequence.interlace(2).randomize(kind, rng=0) == sequence.randomize(
+        kind, rng=0
+    ).interlace(2)

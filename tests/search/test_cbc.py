@@ -17,7 +17,9 @@ from pydnet.search import layouts
 from pydnet.search.correlation import Correlation
 
 pytestmark = pytest.mark.filterwarnings("ignore::pydnet.RepeatedComponentsWarning")
-MIXED = pydnet.ProductMeasure([stats.beta(2, 5), stats.uniform(), stats.bernoulli(0.3), stats.beta(2, 5), stats.arcsine()])
+MIXED = pydnet.ProductMeasure(
+    [stats.beta(2, 5), stats.uniform(), stats.bernoulli(0.3), stats.beta(2, 5), stats.arcsine()]
+)
 figures = st.sampled_from(["B", "R", "P2", "P8", "measure", "mse"])
 
 
@@ -31,11 +33,20 @@ def test_each_step_minimises_the_figure(rng, modulus, figure, distinct):
     m, weights = modulus.bit_length() - 1, reference.random_weights(rng, 5)
     units = [g for g in range(1, 2**m) if gf2.gcd(g, modulus) == 1]
     distinct = distinct and len(units) >= 5
-    vector = pydnet.cbc(m, weights, MIXED, modulus=modulus, figure=figure, distinct=distinct).vector.tolist()
+    vector = pydnet.cbc(
+        m, weights, MIXED, modulus=modulus, figure=figure, distinct=distinct
+    ).vector.tolist()
     d = int(rng.integers(1, 5))
-    ending = pydnet.GeneralWeights({u: weights[u] for u in reference.subsets(d + 1) if u[-1] == d}, 5)
+    ending = pydnet.GeneralWeights(
+        {u: weights[u] for u in reference.subsets(d + 1) if u[-1] == d}, 5
+    )
     merits = {
-        g: pydnet.merit(pydnet.PolynomialLattice(modulus, [*vector[:d], g, *vector[d + 1 :]]), ending, MIXED, figure=figure)
+        g: pydnet.merit(
+            pydnet.PolynomialLattice(modulus, [*vector[:d], g, *vector[d + 1 :]]),
+            ending,
+            MIXED,
+            figure=figure,
+        )
         for g in units
         if not (distinct and g in vector[:d])
     }
@@ -44,12 +55,20 @@ def test_each_step_minimises_the_figure(rng, modulus, figure, distinct):
 
 @given(seeds, st.integers(1, 10), figures, st.booleans())
 def test_fast_equals_direct(rng, m, figure, distinct):
-    options = {"modulus": int(rng.choice(pydnet.tables.irreducible(m))), "figure": figure, "distinct": distinct and m > 2}
+    options = {
+        "modulus": int(rng.choice(pydnet.tables.irreducible(m))),
+        "figure": figure,
+        "distinct": distinct and m > 2,
+    }
     weights = reference.random_weights(rng, 5)
-    assert pydnet.cbc(m, weights, MIXED, method="fast", **options) == pydnet.cbc(m, weights, MIXED, method="direct", **options)
+    assert pydnet.cbc(m, weights, MIXED, method="fast", **options) == pydnet.cbc(
+        m, weights, MIXED, method="direct", **options
+    )
 
 
-@pytest.mark.parametrize("gamma", [0.5 ** np.arange(1, 61), np.ones(60), np.full(60, 2.0), 3.0 ** np.arange(-30, 30)])
+@pytest.mark.parametrize(
+    "gamma", [0.5 ** np.arange(1, 61), np.ones(60), np.full(60, 2.0), 3.0 ** np.arange(-30, 30)]
+)
 def test_fast_equals_direct_over_many_steps(gamma):
     for weights in (pydnet.ProductWeights(gamma), pydnet.PODWeights.factorial(gamma)):
         assert pydnet.cbc(10, weights) == pydnet.cbc(10, weights, method="direct")
@@ -72,7 +91,9 @@ def test_theorem_5_at_each_step(rng, m):
     for d in range(1, 7):
         first = restricted(weights, d)
         assert pydnet.merit(rule, first, box) <= c * pydnet.bounds.average_merit(m, first, box)
-    assert pydnet.bounds.dual_net(rule, weights, box) <= pydnet.bounds.cbc(m, weights, box, c=c) * (1 + 1e-9)
+    assert pydnet.bounds.dual_net(rule, weights, box) <= pydnet.bounds.cbc(m, weights, box, c=c) * (
+        1 + 1e-9
+    )
 
 
 def test_the_component_zero_can_win():
@@ -80,7 +101,9 @@ def test_the_component_zero_can_win():
     pair = pydnet.GeneralWeights({(0, 1): 1}, 2)
     assert pydnet.merit(pydnet.PolynomialLattice(19, [1, 0]), pair) == 0
     assert pydnet.merit(pydnet.cbc(4, pair), pair) > 0
-    assert pydnet.merit(pydnet.cbc(1, pair), pair) == pytest.approx(2 * pydnet.bounds.average_merit(1, pair))
+    assert pydnet.merit(pydnet.cbc(1, pair), pair) == pytest.approx(
+        2 * pydnet.bounds.average_merit(1, pair)
+    )
 
 
 def test_steps_of_latnet_builder(shared):
@@ -89,15 +112,25 @@ def test_steps_of_latnet_builder(shared):
     for case in [case for case in cases if case["kind"] == "cbc"]:
         gamma, s = case["weights"]["gamma"] or [1] * case["s"], case["s"]
         weights = pydnet.PODWeights(case["weights"]["Gamma"] or [1] * s, gamma)
-        options = {"modulus": case["modulus"], "figure": case["figure"], "prefix": case["vector"][:-1]}
-        found = pydnet.merit(pydnet.cbc(case["m"], weights, **options), weights, figure=case["figure"])
+        options = {
+            "modulus": case["modulus"],
+            "figure": case["figure"],
+            "prefix": case["vector"][:-1],
+        }
+        found = pydnet.merit(
+            pydnet.cbc(case["m"], weights, **options), weights, figure=case["figure"]
+        )
         assert found == pytest.approx(case["merit"], rel=1e-9, abs=0)
 
 
 def test_prefix_and_workers():
     weights = pydnet.ProductWeights(1 / np.arange(1, 9) ** 2)
     rule = pydnet.cbc(18, weights, workers=1)
-    assert pydnet.cbc(18, weights, prefix=rule.vector[:4], workers=3) == rule == pydnet.cbc(18, weights, workers=2)
+    assert (
+        pydnet.cbc(18, weights, prefix=rule.vector[:4], workers=3)
+        == rule
+        == pydnet.cbc(18, weights, workers=2)
+    )
     assert pydnet.cbc(8, weights, prefix=[5, 5, 77]).vector[:3].tolist() == [5, 5, 77]
 
 
@@ -128,7 +161,10 @@ def test_close_calls_against_every_candidate(kind):
     """At m = 9 the figure P10 is as far below rounding as P4 at m = 22."""
     weights = reference.random_weights(np.random.default_rng(5), 3, kind)
     vector = pydnet.cbc(9, weights, figure="P10").vector.tolist()
-    merits = [pydnet.merit(pydnet.PolynomialLattice(529, [*vector[:2], g]), weights, figure="P10") for g in range(1, 512)]
+    merits = [
+        pydnet.merit(pydnet.PolynomialLattice(529, [*vector[:2], g]), weights, figure="P10")
+        for g in range(1, 512)
+    ]
     assert merits[vector[2] - 1] <= min(merits) * (1 + 1e-6)
 
 
@@ -145,7 +181,10 @@ def test_the_transforms_err_within_their_margins(m):
                 found[dtype] = transform.scores(q, 1.0)
             assert np.abs(found[np.float32] - found[np.float64]).max() <= layouts._SINGLE / 2 * unit
             for j in [0, *rng.integers(len(w), size=20).tolist()]:
-                assert abs(found[np.float64][j] - core.cyclic_dot(q, w, -j % len(w))) <= layouts.TIE / 4 * unit
+                assert (
+                    abs(found[np.float64][j] - core.cyclic_dot(q, w, -j % len(w)))
+                    <= layouts.TIE / 4 * unit
+                )
 
 
 def test_a_rule_for_the_measure_is_better_for_it():
@@ -157,10 +196,17 @@ def test_a_rule_for_the_measure_is_better_for_it():
 
 def test_random_and_korobov_searches():
     weights = pydnet.ProductWeights(1 / np.arange(1, 5) ** 2)
-    every = [pydnet.merit(pydnet.PolynomialLattice(67, [gf2.powmod(g, i, 67) for i in range(4)]), weights) for g in range(1, 64)]
+    every = [
+        pydnet.merit(
+            pydnet.PolynomialLattice(67, [gf2.powmod(g, i, 67) for i in range(4)]), weights
+        )
+        for g in range(1, 64)
+    ]
     assert pydnet.merit(pydnet.korobov_search(6, weights), weights) == pytest.approx(min(every))
     few, many = (pydnet.random_search(12, weights, samples=k, rng=0, modulus=4096) for k in (2, 60))
-    assert many.is_projection_regular and many == pydnet.random_search(12, weights, samples=60, rng=0, modulus=4096)
+    assert many.is_projection_regular and many == pydnet.random_search(
+        12, weights, samples=60, rng=0, modulus=4096
+    )
     assert pydnet.merit(many, weights) == many.construction["merit"] < few.construction["merit"]
 
 
@@ -168,12 +214,16 @@ def test_a_random_search_goes_past_the_fast_one():
     weights = pydnet.ProductWeights([1, 0.5])
     with pytest.raises(ValueError, match="random_search"):
         pydnet.cbc(27, weights)
-    assert pydnet.random_search(27, weights, samples=1, rng=0).construction["merit"] < 8 * pydnet.bounds.average_merit(27, weights)
+    assert pydnet.random_search(27, weights, samples=1, rng=0).construction[
+        "merit"
+    ] < 8 * pydnet.bounds.average_merit(27, weights)
 
 
 def test_distinct_needs_enough_components():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert sorted(pydnet.cbc(3, pydnet.OrderWeights([1, 1], 7), distinct=True).vector) == list(range(1, 8))
+        assert sorted(pydnet.cbc(3, pydnet.OrderWeights([1, 1], 7), distinct=True).vector) == list(
+            range(1, 8)
+        )
     with pytest.raises(ValueError, match="only 7"):
         pydnet.cbc(3, pydnet.OrderWeights([1, 1], 8), distinct=True)

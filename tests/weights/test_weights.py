@@ -31,7 +31,9 @@ def test_sums_over_subsets(rng, s, q):
     assert weights._marked_sum(Wide(x), Wide(y)).floats() == pytest.approx(marked)
     count, positive = int(rng.integers(1, 2**s)), sorted(filter(None, terms.values()), reverse=True)
     found, complete = weights._heaviest(Wide(x), count)
-    assert sorted((terms[u] for u in found.tuples()), reverse=True) == pytest.approx(positive[:count])
+    assert sorted((terms[u] for u in found.tuples()), reverse=True) == pytest.approx(
+        positive[:count]
+    )
     assert complete == (count >= len(positive))
     assert pickle.loads(pickle.dumps(weights)) == weights and len(repr(weights)) < 120
 
@@ -44,4 +46,9 @@ def test_factorials_do_not_overflow():
 
 
 def test_tiny_weights_never_round_to_zero():
-    assert pydnet.bounds.trivial(pydnet.GeneralWeights({(0, 1): 1e-300}, 2), pydnet.Box(0, [1e-200] * 2)) > 0
+    assert (
+        pydnet.bounds.trivial(
+            pydnet.GeneralWeights({(0, 1): 1e-300}, 2), pydnet.Box(0, [1e-200] * 2)
+        )
+        > 0
+    )
