@@ -1,17 +1,26 @@
 """Quantile functions made of polynomial pieces."""
 
+from libc.stdint cimport int32_t
+
 from .vector cimport active
+
+import numpy as np
 
 PIECE_DEGREE = DEGREE
 
 
 def quantiles(double[::1] x, const double[:, ::1] pieces, int bits, int octaves):
-    """Replace probabilities by quantiles, as simd/quantile_loops.h says; count the NaN left."""
+    """Replace probabilities by quantiles, as simd/quantile_loops.h says.
+
+    Return the places of those that are left as they were. There are fewer than 2^31 in all.
+    """
     cdef size_t missing = 0
+    places = np.empty(x.shape[0], np.int32)
+    cdef int32_t[::1] left = places
     if x.shape[0]:
         with nogil:
-            missing = active().quantiles(&x[0], x.shape[0], &pieces[0, 0], bits, octaves)
-    return missing
+            missing = active().quantiles(&x[0], x.shape[0], &pieces[0, 0], bits, octaves, &left[0])
+    return places[:missing]
 
 
 cdef inline double chebyshev(const double* c, Py_ssize_t count, double t) noexcept nogil:

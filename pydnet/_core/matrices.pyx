@@ -70,7 +70,7 @@ def niederreiter_columns(const uint64_t[::1] polynomials):
     cdef uint64_t[:, ::1] matrix = result
     cdef uint64_t p, series = 0, rest, digit
     cdef Py_ssize_t i
-    cdef int e, row, j
+    cdef int e, row
     for i in range(polynomials.shape[0]):
         PyErr_CheckSignals()
         p = polynomials[i]

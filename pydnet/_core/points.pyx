@@ -5,12 +5,21 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from .scramble cimport weave
-from .vector cimport AS_DOUBLE, AS_FLOAT, AS_INTEGER, active, allocate, trailing_zeros
+from .vector cimport (
+    AS_DOUBLE,
+    AS_FLOAT,
+    AS_INTEGER,
+    AS_SHORT_DOUBLE,
+    active,
+    allocate,
+    trailing_zeros,
+)
 
 INTEGER, DOUBLE, FLOAT = AS_INTEGER, AS_DOUBLE, AS_FLOAT
 
 cdef enum:
-    BLOCK = 2048  # words in the table of offsets: half of a first-level cache
+    BLOCK = 1024  # words in the table of offsets: a quarter of a first-level cache
+    WIDE_ROWS = 8  # however wide: moving the first point costs as much as two rows
     RUN = 64  # words that make a vector loop worth starting
 
 
@@ -52,6 +61,19 @@ cdef inline void repeat(uint64_t* words, size_t width, size_t copies) noexcept n
         done *= 2
 
 
+cdef bint is_short(const recipe* rule, uint64_t last, uint64_t used) noexcept nogil:
+    """Tell whether the 53rd digit is 0 in `used` and in all points up to the index `last`."""
+    cdef size_t k, size = 0
+    while last:
+        size += rule.s
+        last >>= 1
+    for k in range(size):
+        used |= rule.steps[k]
+    for k in range(rule.s):
+        used |= rule.shift[k]
+    return not used >> 11 & 1
+
+
 cdef int fill_range(
     const recipe* rule, void* out, uint64_t start, size_t count, bint gray, int kind, bint center
 ) noexcept nogil:
@@ -65,8 +87,10 @@ cdef int fill_range(
     cdef bint linear = rule.keys == NULL and rule.alpha == 1
     cdef uint64_t setting = setting_for(rule, kind, center), at = 0, target
     cdef void* owner = NULL
-    while 2 * block * width <= BLOCK and 2 * block <= count:
+    while (2 * block * width <= BLOCK or linear and block < WIDE_ROWS) and 2 * block <= count:
         block *= 2
+    if linear and kind == AS_DOUBLE and count >= 256 and is_short(rule, start + count - 1, setting):
+        kind = AS_SHORT_DOUBLE
     while run < block and (run * width < RUN or (width < RUN and run * width % 8)):
         run *= 2
     cdef size_t size = (block * width + 7) // 8 * 8

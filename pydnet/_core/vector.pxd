@@ -1,4 +1,4 @@
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int32_t, uint64_t
 
 
 cdef extern from "loops.h" nogil:
@@ -6,6 +6,7 @@ cdef extern from "loops.h" nogil:
         AS_INTEGER
         AS_DOUBLE
         AS_FLOAT
+        AS_SHORT_DOUBLE
         TILE_BITS
         TILE
         LEAF
@@ -52,7 +53,7 @@ cdef extern from "loops.h" nogil:
         void (*advance_order)(
             double*, const double*, const double*, double, double*, double, size_t
         ) noexcept nogil
-        size_t (*quantiles)(double*, size_t, const double*, int, int) noexcept nogil
+        size_t (*quantiles)(double*, size_t, const double*, int, int, int32_t*) noexcept nogil
 
 
 cdef const loops* active() noexcept nogil

@@ -15,6 +15,7 @@ from .._core.types import Array, Floats, Words
 from .limits import require_memory
 
 T = TypeVar("T")
+_BOOLS = (bool, np.bool_)
 
 
 def show(value: object) -> str:
@@ -32,7 +33,7 @@ def show(value: object) -> str:
 def integer(name: str, value: Any, low: int = 0, high: int | None = None, hint: str = "") -> int:
     """Return `value` as an int in [low, high]."""
     try:
-        if isinstance(value, bool | np.bool_):
+        if isinstance(value, _BOOLS):
             raise TypeError
         number = operator.index(value)
     except TypeError:
@@ -66,7 +67,7 @@ def real(
 
 def flag(name: str, value: Any) -> bool:
     """Return `value` as a bool."""
-    if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
+    if isinstance(value, (int, np.bool_, np.integer)) and value in (0, 1):
         return bool(value)
     raise TypeError(f"{name} must be True or False, not {show(value)}")
 

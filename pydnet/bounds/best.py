@@ -15,6 +15,8 @@ from ..nets.rule import as_rule
 from ..weights.base import Weights, as_weights
 from .sharp import aware_bound, deviation_bound, drift_bound, free_bound, trivial
 
+_ROUGH = 2.0**-5  # of a variance: rounding may add this much, which often spares double-double
+
 
 @dataclasses.dataclass(frozen=True)
 class ErrorBound:
@@ -111,6 +113,7 @@ def scrambled_error(
     """Return `deviation_bound` of the first n points, by Minkowski's inequality over blocks."""
     blocks = _blocks(n)
     parts = [
-        2**m / n * deviation_bound(rule, m, weights, measure, workers, blocks[0]) for m in blocks
+        2**m / n * deviation_bound(rule, m, weights, measure, workers, blocks[0], _ROUGH)
+        for m in blocks
     ]
     return up(sum(parts), 2 * len(parts))

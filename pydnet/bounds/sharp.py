@@ -9,7 +9,7 @@ import numpy as np
 from .._core.types import Words
 from .._support import checks, threads
 from .._support.rounding import Wide, up
-from ..figures.evaluate import check_work, evaluate, setting_of
+from ..figures.evaluate import ACCURACY, check_work, evaluate, setting_of
 from ..figures.kernels import halves, kernel_of, marginal_levels
 from ..measures.product import Domain, ProductMeasure, as_measure, lengths_of
 from ..nets import DigitalNet, Rule
@@ -65,13 +65,19 @@ def drift_bound(weights: Weights, drift: Wide) -> float:
 
 
 def deviation_bound(
-    rule: Rule, m: int, weights: Weights, measure: ProductMeasure, workers: int, grid: int = 0
+    rule: Rule,
+    m: int,
+    weights: Weights,
+    measure: ProductMeasure,
+    workers: int,
+    grid: int = 0,
+    accuracy: float = ACCURACY,
 ) -> float:
     """Bound the standard deviation of a scramble of the first 2^m points, but for the drift."""
     check_work(m, rule.s)
     words = _prefix(rule, m)[0]
     kernel = kernel_of("mse", setting_of(words, measure, workers, grid))
-    return up(math.sqrt(evaluate(words, kernel, weights, workers).upper))
+    return up(math.sqrt(evaluate(words, kernel, weights, workers, accuracy=accuracy).upper))
 
 
 def measure_free(

@@ -172,9 +172,17 @@ class _Passes:
 
 
 def evaluate(
-    words: Words, kernel: Kernel, weights: Weights, workers: int, enough: float = 0.0
+    words: Words,
+    kernel: Kernel,
+    weights: Weights,
+    workers: int,
+    enough: float = 0.0,
+    accuracy: float = ACCURACY,
 ) -> Enclosure:
-    """Enclose the sum for the net with these columns. An error below `enough` is not refined."""
+    """Enclose the sum for the net with these columns.
+
+    An error below `enough`, or below `accuracy` of the sum, is not refined.
+    """
     s, m = words.shape
     check_work(m, 1)
     peak = weights._up(weights._sum(kernel.peaks(), kernel.power))
@@ -188,7 +196,7 @@ def evaluate(
             found = attempt()
             if found.error < best.error and math.isfinite(found.value):
                 best = found
-            if best.error <= max(ACCURACY * best.value, enough):
+            if best.error <= max(accuracy * best.value, enough):
                 break
     # The levels and the weights were rounded, and the sum is a positive polynomial in them.
     return Enclosure(best.value, best.error + 4 * (s + 2) * EPS * best.value)

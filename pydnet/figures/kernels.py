@@ -59,7 +59,7 @@ class Setting(NamedTuple):
 
 def halves(m: int, lengths: Floats) -> Kernel:
     """Return the kernel of the paper's B: c_j = L / 2 for j < m."""
-    return Kernel(Wide(lengths), 0.5 * (m > _J)[None], np.zeros(len(lengths), np.intp))
+    return Kernel(Wide(lengths), np.where(m > _J, 0.5, 0)[None], np.zeros(len(lengths), np.intp))
 
 
 def _paper(setting: Setting) -> Kernel:

@@ -13,6 +13,7 @@ from .marginal import Marginal
 
 OCTAVES = 20  # of probability on each side; a point in a million lies beyond, and is done exactly
 _MOST_BITS = 8  # an octave has 2^bits pieces
+_SLICE = 2**17
 _SAFETY = 4  # between the largest error seen and the error claimed
 _FALLBACK = 2.0**-9  # the probability that may be left to the exact inverse without another try
 
@@ -44,16 +45,13 @@ class FastInverse(Marginal):
             before = failed
 
     def _invert(self, y: Floats) -> None:
-        x = np.empty(min(len(y), 2**17))
-        for start in range(0, len(y), len(x) or 1):
-            part = y[start : start + len(x)]
-            kept = x[: len(part)]
-            kept[:] = part
-            if inverse.quantiles(part, self._pieces, self._bits, OCTAVES):
-                missing = np.flatnonzero(np.isnan(part))
-                rest = kept[missing]
+        for start in range(0, len(y), _SLICE):
+            part = y[start : start + _SLICE]
+            left = inverse.quantiles(part, self._pieces, self._bits, OCTAVES)
+            if len(left):
+                rest = part[left]
                 self._exact._invert(rest)
-                part[missing] = rest
+                part[left] = rest
 
     def _tail(self, t: Floats, upper: bool) -> Floats:
         return self._exact._tail(t, upper)

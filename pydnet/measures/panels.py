@@ -71,7 +71,8 @@ def _refine(f: Elementwise, left: Floats, right: Floats) -> Panels:
         values, half, spacing = _sample(f, left, right), (right - left) / 2, _spacing(left, right)
         series: Array = values @ _TO_SERIES * half[:, None]
         errors = 2 * np.abs(series[:, -4:]).sum(axis=1)
-        panels = Panels(left, right, chebyshev.chebint(series, lbnd=-1, axis=1), errors)
+        integrals: Array = chebyshev.chebint(series, lbnd=-1, axis=1)
+        panels = Panels(left, right, integrals, errors)
         masses = panels.masses
         noise = 2 * spacing * np.ptp(values, axis=1) + 2.0**-47 * masses
         good = (errors <= _TOLERANCE * (mass + masses.sum()) + noise) | (half <= 2 * spacing)

@@ -6,7 +6,7 @@ import functools
 import math
 import warnings
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -99,7 +99,7 @@ def identity(source: Any) -> Hashable | None:
         return None
     from scipy import stats
 
-    family: Any = source.dist
+    family = cast(Any, source).dist
     if type(getattr(stats, str(family.name), None)) is not type(family):
         return None
     values = [*source.args, *source.kwds.values()]

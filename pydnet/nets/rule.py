@@ -104,6 +104,11 @@ class Rule(Frozen):
         steps = np.ascontiguousarray(parts.columns.T)
         return points.Source(steps, shift, parts.keys, parts.alpha, self.digits)
 
+    @functools.cached_property
+    def _cache_plan(self) -> tuple[points.Source, int, int, str]:
+        """What every call for points needs."""
+        return self._cache_source, self.s, self.n, f"the rule has {self.n} points"
+
     def _deficiency(self, m: int | None = None) -> Array:
         """Return m less the rank of each matrix's upper left m x m block."""
         m = self.m if m is None else m
@@ -181,26 +186,30 @@ class Rule(Frozen):
         self, n: Any, start: Any, order: str, center: bool, dtype: np.dtype, out: Any, workers: Any
     ) -> Array:
         gray = checks.choice("order", order, ("natural", "gray")) == "gray"
-        workers, s, size = threads.count(workers), self.s, self.n
-        start = checks.integer("start", start, 0, size, f"the rule has {size} points")
+        source, s, size, hint = self._cache_plan
+        start = checks.integer("start", start, 0, size, hint)
         if out is not None:
             checks.instance("out", out, np.ndarray, "a NumPy array")
         if n is None:
             n = self._default_count(start, out)
-        n = checks.integer("n", n, 0, 2**64, f"the rule has {size} points")
+        n = checks.integer("n", n, 0, 2**64, hint)
         if start + n > size:
             raise ValueError(f"start + n is {start + n}, but the rule has only {size} points")
         if out is None:
             remedy = "ask for them in pieces, with n and start"
             limits.require_memory(n * s * dtype.itemsize, f"n = {n} points of s = {s}", remedy)
             out = np.empty((n, s), dtype)
-        elif out.shape != (n, s) or out.dtype != dtype or not out.flags.writeable:
+        flags = out.flags
+        if out.shape != (n, s) or out.dtype != dtype or not flags.writeable:
             raise ValueError(
                 f"out must be a writable {dtype} array of shape {(n, s)}, not a "
-                f"{'' if out.flags.writeable else 'read-only '}{out.dtype} one of shape {out.shape}"
+                f"{'' if flags.writeable else 'read-only '}{out.dtype} one of shape {out.shape}"
             )
-        kind = _KINDS.get(dtype) if out.flags.c_contiguous and out.flags.aligned else None
-        source, rows = self._cache_source, max(1, _TASK_VALUES >> (s - 1).bit_length())
+        kind = _KINDS.get(dtype) if flags.c_contiguous and flags.aligned else None
+        if kind is not None and 0 < n * s <= _TASK_VALUES and workers is None:
+            source.fill(out, start, gray, kind, center)  # for a small block, the rest would show
+            return out
+        rows = max(1, _TASK_VALUES >> (s - 1).bit_length())
 
         def fill(first: int) -> None:
             part = out[first : first + rows]
@@ -213,7 +222,7 @@ class Rule(Frozen):
                 words if dtype.kind == "u" else _fractions(words, self.digits, center, dtype)
             )
 
-        threads.run(fill, range(0, n, rows), workers)
+        threads.run(fill, range(0, n, rows), threads.count(workers))
         return out
 
     def randomize(self, kind: str = "owen", *, rng: Any = None) -> Self:

@@ -12,7 +12,7 @@ from .._core import fft
 from .._core.types import Array, Floats
 from .._support import threads
 
-_THREADED = 2**17  # below this size, handing work to a thread costs more than it saves
+_THREADED = 2**18  # below this size, handing work to a thread costs more than it saves
 _LONGEST = 2**22  # one call on this size takes a small part of a second
 _STRIP = 2**16
 

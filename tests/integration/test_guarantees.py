@@ -41,7 +41,7 @@ def test_a_guarantee_at_a_confidence():
     one = NORM * pydnet.bounds.rmse(
         pydnet.sobol(6).net(result.n.bit_length() - 1), WEIGHTS, MEASURE
     )
-    assert result.rmse_bound == pytest.approx(one / 4, rel=1e-6)
+    assert one / 4 * (1 - 1e-6) <= result.rmse_bound <= 1.04 * one / 4
     assert (high - low) / 2 == pytest.approx(10 * result.rmse_bound, rel=1e-6)
 
 

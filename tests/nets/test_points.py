@@ -49,6 +49,14 @@ def test_any_range_by_definition(rng, s, m, digits, gray):
         assert points[row].tolist() == [(y << 53 >> digits) / 2**53 for y in expected]
 
 
+@pytest.mark.parametrize("order", ["natural", "gray"])
+@pytest.mark.parametrize("start", [0, 2**52 - 300, 2**52 - 299, 2**52, 2**60])
+def test_the_53rd_digit_is_kept(start, order):
+    words = pydnet.sobol(3).integers(300, start=start, order=order)
+    points = pydnet.sobol(3).points(300, start=start, order=order)
+    assert np.array_equal(points * 2**53, words >> np.uint64(11))
+
+
 @given(st.integers(2, 2**64 - 1), seeds)
 def test_lattice_by_definition(f, rng):
     m = f.bit_length() - 1

@@ -39,7 +39,7 @@ def test_every_digit_of_a_point_is_fair(kind):
     assert stats.kstest(words / 2.0**64, "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("top", [0, 4, 10, 21, 30, 58])
+@pytest.mark.parametrize("top", [0, 3, 10, 18, 22, 30, 58])
 def test_flips_at_different_nodes_are_independent(top):
     """Take the 31 nodes of the subtree below the zero prefix of length `top`."""
     count = 30000
@@ -60,6 +60,18 @@ def test_flips_at_different_nodes_are_independent(top):
     # A linear scramble has the same variance, but ties any four nodes whose prefixes sum to zero.
     for nodes in ([3, 4, 5, 6], [15, 16, 17, 18], list(range(15, 31))):
         assert abs(flips[nodes].prod(axis=0).mean()) < 4 / np.sqrt(count)
+
+
+@pytest.mark.parametrize("depth", [18, 19, 20, 21, 30])
+def test_the_flips_of_one_scramble_have_no_structure(depth):
+    """Over all the prefixes of 18 digits, the Walsh spectrum of the flips is that of coin tosses."""
+    words = pydnet.sobol(1).net(18).randomize(rng=depth).integers()[:, 0]
+    spectrum = 1 - 2.0 * (words >> np.uint64(63 - depth) & np.uint64(1))
+    for _ in range(18):
+        spectrum = (
+            np.append(spectrum[::2] + spectrum[1::2], spectrum[::2] - spectrum[1::2]) / 2**0.5
+        )
+    assert np.abs(spectrum).max() < 5.7 and abs(stats.kurtosis(spectrum)) < 0.04
 
 
 @pytest.mark.parametrize("kind", ["owen", "linear"])

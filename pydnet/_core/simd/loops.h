@@ -14,7 +14,7 @@
 #define X86_PATHS 0
 #endif
 
-enum { AS_INTEGER, AS_DOUBLE, AS_FLOAT };
+enum { AS_INTEGER, AS_DOUBLE, AS_FLOAT, AS_SHORT_DOUBLE /* if no 53rd digit is 1 */ };
 enum { TILE_BITS = 7, TILE = 1 << TILE_BITS, LEAF = 16 };
 
 /* One number for each of TILE points. In double precision `b` is the same expression in absolute
@@ -53,7 +53,8 @@ typedef struct {
     void (*advance_product)(double *q, const double *w, double scale, double unit, size_t count);
     void (*advance_order)(double *row, const double *below, const double *w, double scale,
                           double *q, double share, size_t count);
-    size_t (*quantiles)(double *x, size_t count, const double *pieces, int bits, int octaves);
+    size_t (*quantiles)(double *x, size_t count, const double *pieces, int bits, int octaves,
+                        int32_t *left);
 } loops;
 
 const loops *portable_loops(void);

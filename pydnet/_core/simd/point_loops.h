@@ -35,6 +35,9 @@ static void emit(void *RESTRICT out, const uint64_t *RESTRICT table, const uint6
         EMIT(uint64_t, x >> setting)
     } else if (kind == AS_DOUBLE) {
         EMIT(double, as_double(x | setting))
+    } else if (kind == AS_SHORT_DOUBLE) {
+        const uint64_t set = setting >> 12 | UINT64_C(0x3ff0000000000000);
+        EMIT(double, from_bits(x >> 12 | set) - 1)
     } else {
         EMIT(float, (float)(int32_t)((x | setting) >> 40) * (1.0f / 16777216.0f))
     }
@@ -55,35 +58,39 @@ INLINE uint64_t stream(uint64_t key, uint64_t place)
     return z ^ z >> 31;
 }
 
-/* The flips of six digits, from the 63 nodes of their subtree in heap order. In halves, because a
- * vector holds twice as many of those. */
-INLINE uint32_t subtree_flips(uint32_t digits, uint32_t low, uint32_t high)
+/* The flips of five digits, from the 31 nodes of their subtree in heap order. `path` is a 1, the
+ * digits above the subtree, and those five. The mixer is "triple32" of the Hash Function Prospector,
+ * with a half of the key before its first round and after it. Words of 32 bits, because every
+ * instruction set multiplies those. */
+INLINE uint32_t subtree_flips(uint32_t path, uint32_t low, uint32_t high)
 {
-    uint32_t path = (digits & 63) | 64, flips = low >> 1 & 1;
-    flips += flips + (low >> (path >> 5) & 1);
-    flips += flips + (low >> (path >> 4) & 1);
-    flips += flips + (low >> (path >> 3) & 1);
-    flips += flips + (low >> (path >> 2) & 1);
-    return flips + flips + (high >> (path >> 1 & 31) & 1);
+    uint32_t z = (path >> 5) + low, flips;
+    z = (z ^ z >> 17) * UINT32_C(0xed5ad4bb) + high;
+    z = (z ^ z >> 11) * UINT32_C(0xac4c1b51);
+    z = (z ^ z >> 15) * UINT32_C(0x31848bab);
+    z ^= z >> 14;
+    path = (path >> 1 & 15) | 16;
+    flips = z << 3 & 16;
+    flips |= z << 3 >> (path >> 3) & 8;
+    flips |= z << 2 >> (path >> 2) & 4;
+    flips |= z << 1 >> (path >> 1) & 2;
+    return flips | (z >> path & 1);
 }
 
-/* A place of its own for each prefix of up to 63 digits: the top bit keeps it from the subtrees'.
- * The fold lets the first digits reach the low bits, which the stream mixes best. */
-INLINE uint64_t deep_place(uint64_t prefix)
-{
-    return (prefix >> 1 ^ prefix >> 33) | UINT64_C(1) << 63;
-}
+/* A place of its own for each prefix of up to 63 digits. The fold lets the first digits reach the
+ * low bits, which the stream mixes best. */
+INLINE uint64_t deep_place(uint64_t prefix) { return prefix ^ prefix >> 32; }
 
-/* Owen's nested scramble, then a shift. Every node of the binary tree owns one bit of the stream.
+/* Owen's nested scramble, then a shift. Every node of the binary tree owns one bit of a keyed hash.
  *
- * Above depth 24, the subtree of six levels under the prefix p of length d has the word at place
- * 2^d + p. From there on, the node at depth d takes bit d of a word that its prefix, padded with
- * zeros, selects; so one word serves all the digits after a point's last 1.
+ * Above depth 25, each subtree of five levels has a word of its own. From there on, the node at
+ * depth d takes bit d of a word that its prefix, padded with zeros, selects; so one word serves all
+ * the digits after a point's last 1.
  * Stored rules depend on these bits: never change them. */
 static void owen(uint64_t *RESTRICT x, const uint64_t *RESTRICT keys,
                  const uint64_t *RESTRICT shift, size_t count)
 {
-    enum { TOP = 24, BATCH = 256 };
+    enum { TOP = 25, BATCH = 256 };
     uint64_t deep[BATCH];
     uint32_t top[BATCH], flips[BATCH], low[BATCH], high[BATCH];
     while (count) {
@@ -91,18 +98,16 @@ static void owen(uint64_t *RESTRICT x, const uint64_t *RESTRICT keys,
         uint64_t used = 0;
         int depth;
         for (k = 0; k < n; k++) {
-            used |= x[k];
             top[k] = (uint32_t)(x[k] >> (64 - TOP)) | 1 << TOP;
+            low[k] = (uint32_t)keys[k], high[k] = (uint32_t)(keys[k] >> 32);
             flips[k] = 0;
-            deep[k] = stream(keys[k], deep_place(x[k] & ~(UINT64_MAX >> TOP))) & UINT64_MAX >> TOP;
         }
-        for (depth = 0; depth < TOP; depth += 6) {
-            for (k = 0; k < n; k++) {
-                uint64_t nodes = stream(keys[k], top[k] >> (TOP - depth));
-                low[k] = (uint32_t)nodes, high[k] = (uint32_t)(nodes >> 32);
-            }
+        for (depth = 5; depth <= TOP; depth += 5)
             for (k = 0; k < n; k++)
-                flips[k] = flips[k] << 6 | subtree_flips(top[k] >> (TOP - 6 - depth), low[k], high[k]);
+                flips[k] = flips[k] << 5 | subtree_flips(top[k] >> (TOP - depth), low[k], high[k]);
+        for (k = 0; k < n; k++) {
+            used |= x[k];
+            deep[k] = stream(keys[k], deep_place(x[k] & ~(UINT64_MAX >> TOP))) & UINT64_MAX >> TOP;
         }
         for (depth = TOP + 1; depth < 64; depth++) {
             uint64_t rest = UINT64_MAX >> depth;

@@ -3,20 +3,23 @@
  * The piece of y is read from the bits of t = min(y, 1 - y): its side, its octave and its first
  * `bits` binary digits. The remaining digits are the argument, in [0, 1), of a polynomial of degree
  * 7. Pieces that failed their check, and the last one of each side, which stands for everything
- * past the last octave, hold NaN. Returns the number of NaN results. */
-static size_t quantiles(double *RESTRICT x, size_t count, const double *RESTRICT pieces, int bits,
-                        int octaves)
+ * past the last octave, hold NaN. Their probabilities stay as they are: `left` gets their places,
+ * and the result is their number. */
+static size_t quantiles(double *RESTRICT y, size_t count, const double *RESTRICT pieces, int bits,
+                        int octaves, int32_t *RESTRICT left)
 {
     enum { BATCH = 256 };
     const uint64_t last = (uint64_t)octaves << bits, half = UINT64_C(0x3fe) << bits;
     uint64_t index[BATCH];
+    double x[BATCH];
     size_t missing = 0;
-    while (count) {
-        size_t k, n = count < BATCH ? count : BATCH;
+    for (size_t first = 0; first < count; first += BATCH, y += BATCH) {
+        size_t k, n = count - first < BATCH ? count - first : BATCH;
+        uint64_t any = 0;
         for (k = 0; k < n; k++) {
-            double y = x[k], mirror = 1 - y;
+            double mirror = 1 - y[k];
             uint64_t low, high, upper, word, piece;
-            memcpy(&low, &y, sizeof low);
+            memcpy(&low, y + k, sizeof low);
             memcpy(&high, &mirror, sizeof high);
             upper = 0 - ((high - low) >> 63);
             word = (high & upper) | (low & ~upper);
@@ -34,9 +37,11 @@ static size_t quantiles(double *RESTRICT x, size_t count, const double *RESTRICT
         for (k = 0; k < n; k++) { /* in integers, which every compiler vectorises */
             uint64_t word;
             memcpy(&word, x + k, sizeof word);
-            missing += (size_t)((UINT64_C(0x7ff0000000000000) - (word << 1 >> 1)) >> 63);
+            any |= UINT64_C(0x7ff0000000000000) - (word << 1 >> 1);
         }
-        x += n, count -= n;
+        for (k = 0; any >> 63 && k < n; k++)
+            if (x[k] != x[k]) x[k] = y[k], left[missing++] = (int32_t)(first + k);
+        memcpy(y, x, n * sizeof *x);
     }
     return missing;
 }
