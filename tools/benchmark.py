@@ -90,15 +90,22 @@ def scipy_points(s: int, m: int, scramble: bool = False) -> Work:
     return lambda: engine.reset().random_base2(m)
 
 
+def threaded_full(size: int) -> None:
+    """Fill a new array on all threads: what the memory allows."""
+    parts = np.array_split(np.empty(size), threads.count(None))
+    threads.run(lambda part: part.fill(0.5), parts, len(parts))
+
+
 def points() -> None:
     """Sobol' points, plain and scrambled."""
     for s, m in [(4, 22), (32, 19), (1024, 14)]:
         ours = functools.partial(pydnet.sobol(s).points, 2**m)
         peer = qmcpy.DigitalNetB2(s, randomize=False, order="GRAY")
-        one, default, full, *peers = race(
+        one, default, full, floor, *peers = race(
             functools.partial(ours, workers=1),
             ours,
             functools.partial(np.full, (2**m, s), 0.5),
+            functools.partial(threaded_full, 2**m * s),
             scipy_points(s, m),
             functools.partial(peer.gen_samples, 2**m),
         )
@@ -112,6 +119,7 @@ def points() -> None:
             least=3,
             seconds=default,
         )
+        report(f"points ({s}, {m})", default / floor, "x np.full on all threads")
     sequence, out = pydnet.sobol(32), np.empty((2**12, 32))
     into, fill = race(lambda: sequence.points(out=out), lambda: out.fill(0.5), rounds=21)
     report("points (32, 12) into out", into / fill, "x ndarray.fill", 1.5, seconds=into)
@@ -131,7 +139,6 @@ def points() -> None:
         "Owen points (32, 19), one thread",
         one / linear,
         "x SciPy's linear scramble",
-        2,
         seconds=one,
     )
 

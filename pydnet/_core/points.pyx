@@ -18,7 +18,7 @@ from .vector cimport (
 INTEGER, DOUBLE, FLOAT = AS_INTEGER, AS_DOUBLE, AS_FLOAT
 
 cdef enum:
-    BLOCK = 1024  # words in the table of offsets: a quarter of a first-level cache
+    BLOCK = 2048  # words in the table of offsets: half of a first-level cache
     WIDE_ROWS = 8  # however wide: moving the first point costs as much as two rows
     RUN = 64  # words that make a vector loop worth starting
 

@@ -7,6 +7,7 @@ kept in task order. The calling thread takes tasks too, so it sees Ctrl-C betwee
 from __future__ import annotations
 
 import collections
+import contextlib
 import itertools
 import os
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -77,17 +78,25 @@ def run(task: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
 
 
 def in_order(
-    submit: Callable[[T], Future[R]], items: Iterable[T], window: int
+    submit: Callable[[T], Future[R]],
+    items: Iterable[T],
+    window: int,
+    meanwhile: Callable[[], bool] | None = None,
 ) -> Generator[R, None, None]:
-    """Yield the items' results in order, with at most `window` submitted and not yet taken."""
+    """Yield the items' results in order, with at most `window` submitted and not yet taken.
+
+    Rather than wait for one, call `meanwhile` until it returns False.
+    """
     pending: collections.deque[Future[R]] = collections.deque()
+    futures = map(submit, items)
     try:
-        for item in items:
-            if len(pending) == window:
-                yield pending[0].result()
-                pending.popleft()
-            pending.append(submit(item))
-        while pending:
+        while True:
+            for future in itertools.islice(futures, window - len(pending)):
+                pending.append(future)
+            if not pending:
+                return
+            while meanwhile and not pending[0].done() and meanwhile():
+                pass
             yield pending[0].result()
             pending.popleft()
     finally:
@@ -96,7 +105,41 @@ def in_order(
 
 
 def ahead(task: Callable[[T], R], items: Iterable[T], workers: int) -> Generator[R, None, None]:
-    """Yield task(item) in order, while other threads prepare the next ones."""
+    """Yield task(item) in order, while other threads prepare the next ones.
+
+    The calling thread prepares one too when it would have to wait, since waking a thread takes a
+    good part of a task's time.
+    """
     if workers == 1:
         return (task(item) for item in items)
-    return in_order(lambda item: _pool().submit(task, item), items, workers + 1)
+    from concurrent.futures import Future
+
+    queue: collections.deque[tuple[Future[R], T]] = collections.deque()
+    helpers: list[Future[None]] = []
+
+    def step() -> bool:
+        try:
+            future, item = queue.popleft()
+        except IndexError:
+            return False
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(task(item))
+            except Exception as error:
+                future.set_exception(error)
+        return True
+
+    def drain() -> None:
+        while step():
+            pass
+
+    def submit(item: T) -> Future[R]:
+        future: Future[R] = Future()
+        queue.append((future, item))
+        helpers[:] = [helper for helper in helpers if not helper.done()]
+        if len(helpers) < workers - 1:
+            with contextlib.suppress(RuntimeError):  # as in `run`
+                helpers.append(_pool().submit(drain))
+        return future
+
+    return in_order(submit, items, 2 * workers + 1, step)

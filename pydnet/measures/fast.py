@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import inverse
 from .._core.types import Array, Floats
+from .._support import threads
 from .marginal import Marginal
 
 OCTAVES = 20  # of probability on each side; a point in a million lies beyond, and is done exactly
@@ -74,7 +75,8 @@ def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, flo
     width = 2.0 ** -(octave + 2 + bits)
     t = width[:, None] * (((2 << bits) - 1 - place)[:, None] + _PLACES)
     y = np.concatenate([t, 1 - t])
-    x = exact.ppf(y)
+    workers = threads.count(None) if exact._thread_safe else 1
+    x = np.concatenate(threads.run(exact.ppf, np.split(y, 4), workers))
     middle = x[:, _COUNT : _COUNT + 1]
     pieces = _times(_FITTING, x[:, 1::2] - middle)
     pieces += _times(_FITTING, x[:, 1::2] - middle - _times(_POWERS[1::2], pieces))

@@ -76,8 +76,8 @@ def niederreiter(s: int) -> DigitalSequence:
     Parameters
     ----------
     s : int
-        The dimension, at most 111,013. Pairs of late coordinates are poor: scramble them, or
-        prefer `sobol` or `cbc`.
+        The dimension, at most 111,013. Neighbouring late coordinates make poor pairs, which no
+        scramble mends: prefer `sobol` or `cbc`.
     """
     columns = _data.niederreiter_columns(s)
     parts = Parts(columns, 64, polynomials=_data.niederreiter_polynomials(len(columns)))

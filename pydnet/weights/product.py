@@ -49,19 +49,23 @@ class ProductWeights(Weights):
         return subsets.products(Wide(self._gamma))
 
     def _sum(self, x: Wide, power: float = 1, largest: bool = False) -> Wide:
-        sums = _padded(Wide(self._gamma) ** power * x)
+        sums: Any = _padded(Wide(self._gamma) ** power * x)
+        if not largest and _moderate(sums):
+            sums = sums.floats()
         while len(sums) > 1:  # a subset lies in one half, in the other, or in both
             a, b = sums[::2], sums[1::2]
             sums = a.larger(b).larger(a * b) if largest else a + b + a * b
-        return sums[0]
+        return sums[0] if isinstance(sums, Wide) else Wide(sums[0])
 
     def _marked_sum(self, x: Wide, y: Wide) -> Wide:
-        plain = _padded(Wide(self._gamma) * x) + Wide(1.0)
-        marked = _padded(Wide(self._gamma) * y)
+        plain: Any = _padded(Wide(self._gamma) * x) + Wide(1.0)
+        marked: Any = _padded(Wide(self._gamma) * y)
+        if _moderate(plain) and _moderate(marked):
+            plain, marked = plain.floats(), marked.floats()
         while len(plain) > 1:
             marked = marked[::2] * plain[1::2] + marked[1::2] * plain[::2]
             plain = plain[::2] * plain[1::2]
-        return marked[0]
+        return marked[0] if isinstance(marked, Wide) else Wide(marked[0])
 
     def _order_sums(self, x: Wide, power: float = 1, largest: bool = False) -> Wide:
         return PODWeights(np.ones(self.s), self._gamma)._order_sums(x, power, largest)
@@ -79,6 +83,12 @@ class ProductWeights(Weights):
 
     def __repr__(self) -> str:
         return f"ProductWeights({brief(self._gamma)}, s={self.s})"
+
+
+def _moderate(x: Wide) -> bool:
+    """Tell whether plain floats, which are far quicker, hold the sums of products of x."""
+    exponents = x.exponent[x.positive]
+    return bool(exponents.min(initial=0) > -500 and np.logaddexp2(0, exponents).sum() < 500)
 
 
 def _padded(x: Wide) -> Wide:

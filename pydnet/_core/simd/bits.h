@@ -11,6 +11,7 @@
 #define SEPARATE static __attribute__((noinline)) /* inlining would lose RESTRICT */
 #define KEEP_LOOP _Pragma("GCC unroll 1")         /* so that the loop is vectorised, not unrolled */
 #define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL_4 _Pragma("GCC unroll 4")
 INLINE int leading_zeros(uint64_t x) { return x ? __builtin_clzll(x) : 64; }
 #else
 #define RESTRICT __restrict
@@ -18,6 +19,7 @@ INLINE int leading_zeros(uint64_t x) { return x ? __builtin_clzll(x) : 64; }
 #define SEPARATE static
 #define KEEP_LOOP
 #define UNROLL
+#define UNROLL_4
 INLINE int leading_zeros(uint64_t x)
 {
     int count = 0, width;

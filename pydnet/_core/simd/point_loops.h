@@ -19,6 +19,7 @@ INLINE double as_double(uint64_t x)
     for (g = 0; g < groups; g++) {                         \
         type *RESTRICT to = (type *)out + g * width;       \
         const uint64_t *RESTRICT from = table + g * width; \
+        UNROLL_4                                           \
         for (k = 0; k < width; k++) {                      \
             uint64_t x = from[k] ^ base[k];                \
             to[k] = value;                                 \
