@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 
 import numpy as np
 from scipy import special, stats
@@ -37,10 +36,8 @@ def over_formula(name: str, weights: pydnet.Weights) -> str:
     subsets = weights._heaviest(Wide(np.full(weights.s, 8.0)), 2**16)[0].tuples()
     heaviest = pydnet.GeneralWeights({u: weights[u] for u in subsets}, weights.s)
     for p in (1, 2, 8):
-        began = time.perf_counter()
         upper = bounds.dual_net(net, weights, p=p)
-        seconds = time.perf_counter() - began
-        cells.append(f"{upper / bounds.dual_net(net, heaviest, p=p):.3g} ({seconds:.0f} s)")
+        cells.append(f"{upper / bounds.dual_net(net, heaviest, p=p):.3g}")
     return f"| {name} | {' | '.join(cells)} |"
 
 
