@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 R = TypeVar("R")
 
+_GRACE = 0.3  # seconds that an error or Ctrl-C waits for the tasks of other threads
 _pools: dict[str, ThreadPoolExecutor] = {}
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pools.clear)  # a child has none of its parent's threads
@@ -47,6 +48,8 @@ def run(task: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
     """Return [task(item) for item in items], computed on up to `workers` threads."""
     if workers == 1 or len(items) <= 1:
         return [task(item) for item in items]
+    from concurrent.futures import wait
+
     results: list[Any] = [None] * len(items)
     tickets = itertools.count()
     stopped = False
@@ -68,12 +71,13 @@ def run(task: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
             except RuntimeError:  # the interpreter is closing, or has no more threads
                 break
         work()
-    finally:
+    except BaseException:
         stopped = True
-        errors = [helper.exception() for helper in helpers if not helper.cancel()]
-    for error in errors:
-        if error is not None:
-            raise error
+        wait([helper for helper in helpers if not helper.cancel()], _GRACE)
+        raise
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
     return results
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import time
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +42,7 @@ class Marginal(Frozen):
     _discrete = False
     _thread_safe = True  # false where `_quantiles` calls a user's code
     _tail_depth = 44  # `_tail` is accurate down to 2 to the minus this
+    _cache_slice = 256  # values in one call of `_quantiles`
     _u_error = 0.0  # of the distribution function that `_quantiles` inverts
 
     def __init__(self) -> None:
@@ -131,9 +133,14 @@ class Marginal(Frozen):
         """Replace the probabilities in a one-dimensional array by their quantiles."""
         if not self._bounded:
             np.clip(y, LEAST * (self.a == -math.inf), MOST if self.b == math.inf else 1, out=y)
-        for start in range(0, len(y), 8 * _TASK):
-            part = y[start : start + 8 * _TASK]
+        while len(y):
+            # Ctrl-C waits for a call, and some quantile functions take milliseconds a value.
+            began, part = time.perf_counter(), y[: self._cache_slice]
+            y = y[len(part) :]
             x = np.clip(self._quantiles(part), self.a, self.b)
+            if len(y):
+                pace = (time.perf_counter() - began + 1e-6) / len(part)
+                self._set(_cache_slice=int(min(max(0.1 / pace, 16), 8 * _TASK)))
             if not np.isfinite(x).all():
                 k = np.argmin(np.isfinite(x))
                 raise ValueError(f"the marginal {self._name} has the quantile {x[k]} at {part[k]}")

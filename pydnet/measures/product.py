@@ -17,7 +17,8 @@ from .box import Box
 from .levels import Levels
 from .marginal import GRID_BITS, Marginal
 from .piecewise import Uniform
-from .scipy_kinds import from_scipy, identity
+from .scipy_kinds import from_scipy
+from .scipy_marginal import identity
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -68,8 +68,33 @@ def test_levels_enclose_the_closed_forms(name, u_error):
 
 @pytest.mark.parametrize(
     "law",
-    [stats.cauchy(), stats.t(2), stats.pareto(1.9), Marginal.from_ppf(lambda y: (1 - y) ** -0.5)],
+    [
+        stats.cauchy(),
+        stats.skewcauchy(0.5),
+        stats.zipf(2.9),
+        stats.t(2),
+        stats.pareto(1.9),
+        Marginal.from_ppf(lambda y: (1 - y) ** -0.5),
+    ],
 )
 def test_an_infinite_variance_is_refused(law):
     with pytest.raises(ValueError, match=r"marginals\[1\].*infinite variance"):
         ProductMeasure([stats.norm(), law])._levels(10, 1)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.wald(),
+        stats.halfnorm(),
+        stats.burr(10.5, 4.3),
+        stats.yulesimon(11),
+        stats.zipf(6.6),
+        stats.poisson(2),
+        stats.t(2.5),
+    ],
+    ids=lambda law: law.dist.name,
+)
+def test_the_levels_add_up_to_the_variance(law):
+    levels = ProductMeasure([law])._levels(10, 1)[0]
+    assert law.var() <= levels.beyond[0] * levels.scale**2 <= 1.05 * law.var()

@@ -97,6 +97,15 @@ class Tent(stats.rv_continuous):
         (stats.poisson(3.5), None),
         (stats.binom(10, 0.3), None),
         (stats.rv_discrete(values=([1, 4], [0.3, 0.7])), None),
+        (stats.rv_discrete(values=([1, 4], [0.3, 0.7]))(loc=2), None),
+        (stats.hypergeom(30, 12, 6), None),  # its cdf is NaN between the atoms
+        (stats.yulesimon(11), None),  # its cdf is smooth between them
+        (stats.skellam(15, 8, loc=0.5), None),
+        (stats.poisson(1e4), None),
+        (stats.geom(1e-7), None),  # more atoms than the table holds
+        (stats.randint(3, 4), None),
+        (stats.halfnorm(), None),  # its ppf overflows before 1
+        (stats.powernorm(4.4), None),  # and before 0
         (stats.norm, None),
         (stats.Normal(mu=1, sigma=2), stats.norm(1, 2).ppf),
         (stats.Uniform(a=1, b=2), stats.uniform(1, 1).ppf),
@@ -112,6 +121,22 @@ def test_distributions_of_scipy(law, ppf):
     assert measure.ppf(y[:, None])[:, 0] == pytest.approx((ppf or law.ppf)(y), rel=1e-9, abs=1e-11)
     assert np.isfinite(measure.ppf([[0.0], [1.0]])).all()
     assert measure.ppf([[0.0]]) >= law.support()[0]
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.vonmises(4, 1),
+        stats.genhyperbolic(0.5, 1.5, -0.5),
+        stats.irwinhall(5),
+        stats.exponnorm(1.5, 1e5, 0.01),
+    ],
+    ids=lambda law: law.dist.name,
+)
+def test_families_without_a_quantile_function(law):
+    assert law.cdf(ProductMeasure([law]).marginals[0].ppf(Y[:20])) == pytest.approx(
+        Y[:20], abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("u_error", [1e-4, 1e-8, 1e-12, 1e-14])
@@ -157,6 +182,7 @@ def test_the_fast_inverse_does_not_bridge_a_gap():
         (lambda: Marginal.from_histogram([1, 1], [0, 2, 1]), "edges must increase"),
         (lambda: Marginal.from_samples([]), "empty"),
         (lambda: ProductMeasure([stats.norm(), stats.beta(-1, 2)]), r"marginals\[1\].*beta"),
+        (lambda: ProductMeasure([stats.zipf(1.5)]), r"zipf.*past its first"),
         (lambda: ProductMeasure([stats.norm([0, 1])]), "array of distributions"),
         (lambda: ProductMeasure.uniform([0, 2], [1, 2]), "marginal 1"),
         (lambda: Box([0, 0, 0], [1, 1]), "one length"),

@@ -64,7 +64,7 @@ def test_flips_at_different_nodes_are_independent(top):
 
 @pytest.mark.parametrize("depth", [18, 19, 20, 21, 30])
 def test_the_flips_of_one_scramble_have_no_structure(depth):
-    """Over all the prefixes of 18 digits, the Walsh spectrum of the flips is that of coin tosses."""
+    """Over all prefixes of 18 digits, the Walsh spectrum of the flips is that of coin tosses."""
     words = pydnet.sobol(1).net(18).randomize(rng=depth).integers()[:, 0]
     spectrum = 1 - 2.0 * (words >> np.uint64(63 - depth) & np.uint64(1))
     for _ in range(18):
