@@ -122,6 +122,12 @@ def test_weights(text, weights):
     )
 
 
+def test_a_decimal_comma_is_not_taken_for_two_weights():
+    with pytest.raises(ValueError, match="line 2: 0,5 may be one number or two"):
+        specs.weights_in("w", "1\n0,5\n0,25\n", 3)
+    assert specs.weights_in("w", "1,0.5,2", 3) == pydnet.ProductWeights([1, 0.5, 2])
+
+
 def test_a_file_of_weights(tmp_path):
     (tmp_path / "w").write_text("# gamma\r\n1\t0.5\r\n\r\n2.5E-1 # last\r\n", "utf-16")
     assert specs.weights_of(str(tmp_path / "w"), None) == pydnet.ProductWeights([1, 0.5, 0.25])

@@ -51,7 +51,7 @@ def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: 
     listed, budget = subsets.tuples(), _PATTERNS
     with Progress("t-values", len(listed), "projections") as progress:
         for k in np.lexsort((-plain.log2() - t, subsets.sizes)).tolist():
-            cost = 2 * dual.expected_patterns(len(listed[k]), m)
+            cost = 2 * sum(dual.expected_patterns(len(listed[k]), size) for size in sizes)
             if t[k] and cost <= budget:
                 found = 0
                 for part in rows:

@@ -22,6 +22,7 @@ from ..nets import Rule, niederreiter, sobol
 from ..weights import GeneralWeights, OrderWeights, PODWeights, ProductWeights, Weights
 
 _REAL = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_DECIMAL_COMMA = re.compile(r"(?<!\S)[0-9]{1,40},[0-9]{1,40}(?:[eE][-+]?[0-9]{1,4})?(?!\S)")
 _LAW = re.compile(rf"(?:({_REAL})\*)?(?:j\^({_REAL})|({_REAL})\^(-?)j)")
 
 
@@ -105,6 +106,11 @@ def weights_in(name: str, text: str, s: int | None) -> Weights:
             values: list[float] = []
             for number, line in enumerate(text.splitlines(), 1):
                 if data := line.partition("#")[0].strip():
+                    if found := _DECIMAL_COMMA.search(data):
+                        raise ValueError(
+                            f"line {number}: {found[0]} may be one number or two; write decimals "
+                            "with a point, and a space after a comma"
+                        )
                     values += _numbers(f"line {number}", data)
             return ProductWeights(_first(values, s))
         fields = json.loads(text)

@@ -7,7 +7,7 @@ import functools
 import math
 import warnings
 from collections.abc import Hashable, Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -96,12 +96,12 @@ class SciPyMarginal(Marginal):
 
 def identity(source: Any) -> Hashable | None:
     """Return the family and parameters of one of SciPy's own frozen distributions."""
-    if not hasattr(source, "dist") or not hasattr(source, "kwds"):
+    family: Any = getattr(source, "dist", None)
+    if family is None or not hasattr(source, "kwds"):
         return None
     from scipy import stats
 
-    family = cast(Any, source).dist
-    if type(getattr(stats, str(family.name), None)) is not type(family):
+    if type(vars(stats).get(family.name)) is not type(family):
         return None
     values = [*source.args, *source.kwds.values()]
     if not all(isinstance(value, int | float | np.number) for value in values):
