@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import threading
 import warnings
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -17,12 +18,13 @@ from .marginal import Marginal
 
 PLACES = (np.arange(256) + 0.618) / 256  # where an inverse is checked
 NUMERICAL = ("levy_stable", "studentized_range")  # their densities are too slow to integrate
+_filters = threading.RLock()  # threads that overlap in `catch_warnings` would leave warnings off
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """For calls whose values the caller judges."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _filters, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         yield
 
