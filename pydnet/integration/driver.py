@@ -19,7 +19,7 @@ from ..measures.product import ProductMeasure, as_measure
 from ..nets import DigitalNet, Rule, niederreiter, sobol
 from ..nets.rule import as_rule
 from ..weights import Weights
-from .proofs import Prover
+from .proofs import Proof, Prover
 from .result import IntegrationResult
 from .runner import Runner
 from .statistics import Statistics, statistics
@@ -185,6 +185,7 @@ def integrate(
 
     bar = Progress("integrate", None if adaptive else n * len(rules), "points", progress)
     prover.at(n)  # a bound that is refused costs no values of f
+    first = n
     with bar:
         found = statistics(runner.extend(n, bar), confidence)
         while adaptive and 2 * n <= most:
@@ -192,7 +193,10 @@ def integrate(
                 break
             n *= 2
             found = statistics(runner.extend(n, bar), confidence)
-    fields = _proved(prover, n, found, confidence, atol if guaranteed else None)
+    proof = prover.at(n)
+    if adaptive and 2 * first <= most:
+        proof = proof.stopped((n // first).bit_length() - 1)
+    fields = _proved(proof, prover.estimated, found, confidence, atol if guaranteed else None)
     converged = (
         bool(fields.get("guarantee")) if guaranteed else not adaptive or _meets(found, atol, rtol)
     )
@@ -218,10 +222,10 @@ def integrate(
 
 
 def _proved(
-    prover: Prover, n: int, found: Statistics, confidence: float, atol: float | None
+    proof: Proof, estimated: bool, found: Statistics, confidence: float, atol: float | None
 ) -> dict[str, Any]:
     """Return the result's fields that come from weights and a norm."""
-    proof, rounding = prover.at(n), 4 * EPS * found.largest
+    rounding = 4 * EPS * found.largest
     fields: dict[str, Any] = {"notes": proof.notes}
     if proof.deviation is not None:
         radius = up(proof.radius(confidence) + rounding)
@@ -230,7 +234,7 @@ def _proved(
         fields["chebyshev_interval"] = found.estimate - reach, found.estimate + reach
         if atol is not None and radius <= atol:
             fields["guarantee"] = "probabilistic"
-    if proof.bound is not None and prover.estimated:
+    if proof.bound is not None and estimated:
         fields["estimated_bound"] = proof.bound + rounding
     elif proof.bound is not None:
         fields.update(bound=up(proof.bound + rounding), bound_method=proof.method)

@@ -41,6 +41,16 @@ class Proof(NamedTuple):
             return math.inf
         return up(self.deviation / math.sqrt(1 - confidence) + self.bias, 4)
 
+    def stopped(self, doublings: int) -> Proof:
+        """Return what still holds if the values of f chose to stop after this many doublings.
+
+        Stop k gets the share 1 / ((k + 1)(k + 2)) of the risk, and those shares sum to 1.
+        """
+        if self.deviation is None:
+            return self
+        factor = math.sqrt((doublings + 1) * (doublings + 2))
+        return self._replace(deviation=up(self.deviation * factor, 2))
+
     def least(self, confidence: float) -> float:
         """Return the least error that is guaranteed, surely or with that confidence."""
         return min(math.inf if self.bound is None else self.bound, self.radius(confidence))

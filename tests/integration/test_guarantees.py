@@ -45,6 +45,14 @@ def test_a_guarantee_at_a_confidence():
     assert (high - low) / 2 == pytest.approx(10 * result.rmse_bound, rel=1e-6)
 
 
+def test_a_size_that_the_values_chose_widens_the_probabilistic_bounds():
+    stopped = integrate(f, MEASURE, rtol=1e-5, rng=0, **PROMISE)
+    fixed = integrate(f, MEASURE, n=stopped.n, rng=0, **PROMISE)
+    k = math.log2(stopped.n / 256)
+    assert k >= 1 and (stopped.estimate, stopped.bound) == (fixed.estimate, fixed.bound)
+    assert (fixed.rmse_bound / stopped.rmse_bound) ** 2 == pytest.approx(1 / (k + 1) - 1 / (k + 2))
+
+
 def test_a_guarantee_under_normal_marginals():
     measure = ProductMeasure([stats.norm()] * 6)
     result = integrate(
