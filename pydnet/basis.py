@@ -15,6 +15,7 @@ from ._core.types import Floats
 from ._support import checks
 from ._support.rounding import Wide, up
 from .measures.product import ProductMeasure
+from .nets.dual import walsh_parities
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -66,8 +67,7 @@ def walsh(k: ArrayLike, x: ArrayLike) -> Floats:
     if index.ndim > 1:
         raise ValueError(f"k must be a number or a list, not of shape {index.shape}")
     digits = (_points(x, index.shape) * 2.0**64).astype(np.uint64)
-    masks = np.array([int(f"{entry:064b}"[::-1], 2) for entry in index.ravel().tolist()], np.uint64)
-    return 1 - 2.0 * (np.bitwise_count(np.bitwise_xor.reduce(digits & masks, axis=-1)) & 1)
+    return 1 - 2.0 * walsh_parities(index, digits)
 
 
 def _indices(j: Any, m: Any) -> tuple[tuple[int, ...], list[tuple[int, int]]]:

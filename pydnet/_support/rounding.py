@@ -99,6 +99,10 @@ class Wide:
         values = self.scaled(top)
         return Wide(values.max(initial=0) if largest else math.fsum(values.tolist()), top)
 
+    def above_least(self) -> float:
+        """Return a power of two above the least number, with room for the rounding in it."""
+        return float(Wide(1.0, math.ceil(self.log2().min() + 1e-6)).floats())
+
     def running_products(self) -> Wide:
         """Return the products of the first 1, 2, ... numbers."""
         result, step = Wide(self.mantissa, self.exponent), 1

@@ -74,9 +74,7 @@ def subset_norm(
         if whole == math.inf
         else up(max(whole - float(taken.floats()) * (1 - slack * EPS), 0))
     )
-    lightest = float(
-        Wide(1.0, math.ceil((gamma * subsets.products(ceilings)).log2().min() + 1e-6)).floats()
-    )
+    lightest = (gamma * subsets.products(ceilings)).above_least()
     holder = lightest if q == math.inf else up(lightest ** (1 - 1 / q) * rest ** (1 / q), 2200)
     rest = min(rest, holder, weights._norm(ceilings, q))
     return min(whole, up(Wide([terms.norm(q), rest]).norm(q), slack))

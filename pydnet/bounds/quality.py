@@ -38,7 +38,8 @@ def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: 
     """Return the q-norm of gamma_u 2^t_u prod_u x, where t_u serves all the nets of these m."""
     m = sizes[-1]
     degrees = Wide(np.ones(rule.s), _degree_terms(rule, m))
-    crude = min(weights._norm(x * degrees, q), up(2.0**m * weights._norm(x, q)))
+    closed_forms = weights._norm(x * degrees, q), up(2.0**m * weights._norm(x, q))
+    crude = min(closed_forms)
     count = 2**EXACT_S // len(sizes) if rule.s <= EXACT_S else _SUBSETS
     subsets, complete = weights._heaviest(x * degrees, count if exact else 0)
     if not len(subsets.sizes):
@@ -65,13 +66,10 @@ def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: 
         return Wide(taken)
     # Either closed form, less its terms for the subsets taken, bounds the others.
     rests = []
-    for whole, terms in (
-        (weights._norm(x * degrees, q), plain * by_degrees),
-        (up(2.0**m * weights._norm(x, q)), plain * Wide(1.0, m)),
-    ):
+    for whole, terms in zip(closed_forms, (plain * by_degrees, plain * Wide(1.0, m))):
         share = min(terms.norm(q) / whole, 1) * (1 - 2 * slack * EPS) if 0 < whole < math.inf else 0
         rests.append(whole if q == math.inf else up(whole * (1 - share**q + EPS) ** (1 / q), 64))
-    lightest = float(Wide(1.0, math.ceil((plain * by_degrees).log2().min() + 1e-6)).floats())
+    lightest = (plain * by_degrees).above_least()
     rest = min(*rests, lightest if q == math.inf else math.inf)
     return Wide(min(crude, Wide([taken, rest]).norm(q)))
 

@@ -53,8 +53,8 @@ def _add_setting(parser: Any) -> None:
     parser.add_argument("--workers", type=int, help="threads (default: all cores)")
 
 
-def _add_rule(parser: Any) -> None:
-    parser.add_argument("rule", help=_RULE)
+def _add_rule(parser: Any, nargs: str | None = None) -> None:
+    parser.add_argument("rule", nargs=nargs, help=_RULE)
     parser.add_argument("-m", type=int, help="take the first 2^M points, as a net")
     parser.add_argument("-s", type=int, help="take the first S coordinates")
 
@@ -140,9 +140,7 @@ def build_parser() -> argparse.ArgumentParser:
     bound.add_argument("--norm", type=float, default=1.0, help="of the integrand (default: 1)")
 
     info = _command(group, commands.info, ["", "sobol:5 -m 10 --t-value"])
-    info.add_argument("rule", nargs="?", help=_RULE)
-    info.add_argument("-m", type=int, help="take the first 2^M points, as a net")
-    info.add_argument("-s", type=int, help="take the first S coordinates")
+    _add_rule(info, "?")
     info.add_argument("--t-value", action="store_true", help="find the exact t-value of a net")
 
     convert = _command(

@@ -47,9 +47,8 @@ def from_scipy(label: str, source: Any) -> Marginal:
         return Piecewise(name, np.array(family.pk, float), atoms, atoms)
     if any("discrete" in kind.__name__.lower() for kind in type(family).__mro__):
         return SciPyDiscrete(source, name, a, b)
-    if type(family) is type(
-        stats.vonmises
-    ):  # its support is the line, but its ppf keeps to one turn
+    if type(family) is type(stats.vonmises):
+        # Its support is the line, but its ppf keeps to one turn.
         line = stats.vonmises_line(*source.args, **source.kwds)
         source, (a, b) = line, map(float, line.support())
     generic = getattr(type(family), "_ppf", None) is stats.rv_continuous._ppf

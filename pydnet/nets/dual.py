@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core import dual, enumerator, matrices, scramble
-from .._core.types import Words
+from .._core.types import Array, Words
 from .._support import limits
 from .._support.progress import Progress
 from .rule import Rule
@@ -146,12 +146,17 @@ def counts(net: Rule, most: int) -> list[int]:
     return [0, *(count >> m for count in total[1:])]
 
 
+def walsh_parities(k: Words, words: Words) -> Array:
+    """Return 1 where wal_k is -1, and else 0, for points of 64 digits on the last axis."""
+    masks = np.array([int(f"{entry:064b}"[::-1], 2) for entry in k.ravel().tolist()], np.uint64)
+    return np.bitwise_count(np.bitwise_xor.reduce(words & masks, axis=-1)) & 1
+
+
 def walsh_sum(net: Rule, k: Words) -> float:
     """Return the mean of wal_k over a net."""
-    masks = np.array([int(f"{entry:064b}"[::-1], 2) for entry in k.tolist()], np.uint64)
 
     def odd(words: Words) -> int:
-        return int((np.bitwise_count(np.bitwise_xor.reduce(words & masks, axis=-1)) & 1).sum())
+        return int(walsh_parities(k, words).sum())
 
     parts = net._parts
     if parts.keys is not None:
