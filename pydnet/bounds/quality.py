@@ -23,7 +23,7 @@ from .walsh import require_regular
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_PATTERNS = 2**29  # rank tests that one bound may spend on exact t-values: a few seconds
+_PATTERNS = 2**29  # rank tests that one bound may spend on exact t-values: about ten seconds
 _SUBSETS = 2**12  # that get one, past EXACT_S coordinates
 
 
@@ -98,7 +98,7 @@ def quality(
     weights, domain, p
         As for `dual_net`.
     exact : bool
-        Spend up to a few seconds on the exact t_u of the heaviest subsets. The others, or with
+        Spend up to about ten seconds on the exact t_u of the heaviest subsets. The others, or with
         False all, have t_u bounded by m and by the degrees of Sobol's or Niederreiter's
         polynomials.
     """
