@@ -16,8 +16,10 @@ _NAMES = {
     "bounds": ("ErrorBound", "error_bound"),
     "figures": ("merit",),
     "integration": (
+        "Batch",
         "ConvergenceWarning",
         "IntegrationResult",
+        "Run",
         "UnreachableToleranceError",
         "integrate",
     ),
@@ -34,8 +36,10 @@ if TYPE_CHECKING:
     from .bounds import ErrorBound, error_bound
     from .figures import merit
     from .integration import (
+        Batch,
         ConvergenceWarning,
         IntegrationResult,
+        Run,
         UnreachableToleranceError,
         integrate,
     )
@@ -59,6 +63,7 @@ else:
 
 
 __all__ = [
+    "Batch",
     "Box",
     "ConvergenceWarning",
     "DigitalNet",
@@ -74,6 +79,7 @@ __all__ = [
     "ProductMeasure",
     "ProductWeights",
     "RepeatedComponentsWarning",
+    "Run",
     "UnreachableToleranceError",
     "Weights",
     "__version__",

@@ -13,6 +13,7 @@ import numpy as np
 from ._core import matrices
 from ._core.types import Array, Words
 from ._support import checks
+from ._support.interrupts import uninterrupted
 
 FORMAT_VERSION = 1
 FILES = ("polynomials", "sobol", "niederreiter", "rules")
@@ -53,7 +54,11 @@ def opened(file: str) -> Iterator[Any]:
 
     try:
         # Read through a Python file: no HDF5 lock, and no clash with a user's handle on the table.
-        with open(path_of(file), "rb") as stream, h5py.File(stream, "r") as table:
+        with (
+            uninterrupted(),
+            open(path_of(file), "rb") as stream,
+            h5py.File(stream, "r") as table,
+        ):
             version = table.attrs["format_version"]
             if version != FORMAT_VERSION:
                 raise ValueError(f"its format version is {version}, not {FORMAT_VERSION}")

@@ -13,7 +13,8 @@ import numpy as np
 
 from ._core.types import Floats
 from ._support import checks
-from ._support.rounding import Wide, up
+from ._support.interval import EPS
+from ._support.rounding import Wide
 from .measures.product import ProductMeasure
 from .nets.dual import walsh_parities
 
@@ -148,5 +149,5 @@ def haar_coefficient_bound(measure: Any, j: ArrayLike, m: ArrayLike) -> float:
     product = Wide(1.0)
     for (level, _), (left, right) in zip(pairs, cuts.tolist()):
         if level >= 0:
-            product = product * Wide(max(right - left, 0)) * Wide(2 ** (-level / 2 - 1))
-    return up(float(product.floats()), 4 * len(pairs))
+            product = product * Wide(max(right - left, 0), error=EPS) * Wide(1.0, -level - 2) ** 0.5
+    return product.upper

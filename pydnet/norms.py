@@ -14,10 +14,12 @@ import numpy as np
 
 from ._core.types import Floats
 from ._support import checks, limits
+from ._support.interval import EPS
 from ._support.progress import Progress
-from ._support.rounding import EPS, Wide, up
+from ._support.rounding import Wide
 from .measures.product import ProductMeasure, as_measure
 from .weights import PODWeights, ProductWeights, Weights
+from .weights.estimates import EstimatedNorm, is_estimated, marked
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = ["EstimatedNorm", "EstimatedWeights", "Smoothness", "estimate", "product", "ridge"]
 
 _STEP = 2.0**-6  # of a difference, in probability
+_ADDITIVE = 2.0**20  # the norm over the effects, if no pair of coordinates interacts
 _PAIRED = 12  # the most important coordinates, whose pairs are sampled
 
 
@@ -38,15 +41,7 @@ class Smoothness(NamedTuple):
 class EstimatedWeights(ProductWeights):
     """Weights from `estimate`. `integrate` reports what follows from them as an estimate."""
 
-    def __repr__(self) -> str:
-        return super().__repr__().replace("Product", "Estimated")
-
-
-class EstimatedNorm(float):
-    """A norm from `estimate`. `integrate` reports what follows from it as an estimate."""
-
-    def __repr__(self) -> str:
-        return f"EstimatedNorm({float(self)})"
+    estimated = True
 
 
 def ridge(
@@ -77,14 +72,16 @@ def ridge(
         [derivatives(order) for order in range(1, s + 1)] if callable(derivatives) else derivatives
     )
     sizes = checks.reals("derivatives", given, None, 0)
+    estimated = is_estimated(beta, given)
+    gamma = marked(gamma, estimated)
     if sizes.ndim == 0:
-        return Smoothness(ProductWeights(gamma), float(sizes))
+        return Smoothness(ProductWeights(gamma), marked(float(sizes), estimated))
     if sizes.ndim > 1 or len(sizes) < (1 if polynomial else s):
         raise ValueError(
             f"derivatives must list the orders 1 to s = {s}, not have the shape {sizes.shape}; "
             "if the later ones are zero, say polynomial=True"
         )
-    return Smoothness(PODWeights(sizes, gamma), 1.0)
+    return Smoothness(PODWeights(sizes, gamma), marked(1.0, estimated))
 
 
 def product(sizes: ArrayLike, slopes: ArrayLike) -> Smoothness:
@@ -105,13 +102,14 @@ def product(sizes: ArrayLike, slopes: ArrayLike) -> Smoothness:
         raise ValueError(
             f"sizes and slopes must have one positive length, not {len(values)} and {len(rates)}"
         )
-    gamma = (Wide(rates) / Wide(values) * Wide(1 + 2 * EPS)).floats()
-    norm = up(float(Wide(values).running_products()[-1].floats()), len(values))
+    gamma = (Wide(rates) / Wide(values)).interval().hi
+    norm = Wide(values).running_products()[-1].upper
     if not np.isfinite([*gamma, norm]).all():
         raise ValueError(
             "the product of sizes, or a ratio of slopes to sizes, overflows; rescale them"
         )
-    return Smoothness(ProductWeights(gamma), norm)
+    estimated = is_estimated(sizes, slopes)
+    return Smoothness(ProductWeights(marked(gamma, estimated)), marked(norm, estimated))
 
 
 def estimate(
@@ -134,7 +132,7 @@ def estimate(
         Whatever `numpy.random.default_rng` takes.
     """
     f, s = checks.function("f", f), as_measure(measure).s
-    samples = checks.integer("samples", samples, 2, 2**24)
+    samples = checks.count("samples", samples, 2, 2**24)
     limits.require_memory(48 * samples * s, f"samples = {samples}", "lower it")
     y = checks.generator(rng).random((samples, s))
     base, other = measure.ppf(y), measure.ppf(np.where(y < 0.5, y + _STEP, y - _STEP))
@@ -145,7 +143,7 @@ def estimate(
     def values(*moved: int) -> Any:
         x = base.copy()
         x[:, moved] = other[:, moved]
-        found = np.asarray(f(x))
+        found = np.array(f(x))  # f may fill the same array again
         if (
             found.shape[:1] != (samples,)
             or found.dtype.kind not in "fiubc"
@@ -165,7 +163,7 @@ def estimate(
             progress.advance()
     effects = slopes * np.ptp(base, axis=0)
     # With gamma_i = M_i / norm, a pair needs norm <= M_i M_j / M_ij.
-    norm = 2.0**20 * effects.sum()
+    norm = _ADDITIVE * effects.sum()
     singles = {i: values(i) for i in np.argsort(-effects)[:_PAIRED].tolist() if effects[i]}
     for i, j in itertools.combinations(singles, 2):
         difference = np.abs(values(i, j) - singles[i] - singles[j] + center) - 8 * EPS * np.abs(

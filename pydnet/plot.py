@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._support import checks
-from .bounds.best import point_count
 from .integration import integrate
 from .measures.product import ProductMeasure, as_measure
 from .nets import DigitalNet, Rule, sobol
-from .nets.net import as_net
+from .nets.net import as_net, point_count
 from .nets.rule import as_rule
 from .weights import Weights
 

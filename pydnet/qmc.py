@@ -30,11 +30,14 @@ class Engine(QMCEngine):
         Whatever `numpy.random.default_rng` takes. SciPy clones engines with `seed`.
     order : {"gray", "natural"}
         The default gives SciPy's order.
+    optimization : None
+        SciPy passes it when it clones an engine. Moving the points would break the net.
 
     Attributes
     ----------
     rule : DigitalNet or DigitalSequence
         The rule that is drawn from, with its randomisation.
+    scramble : bool or str
 
     Examples
     --------
@@ -53,6 +56,7 @@ class Engine(QMCEngine):
         rng: Any = None,
         seed: Any = None,
         order: str = "gray",
+        optimization: None = None,
     ) -> None:
         d = checks.integer("d", d, 1, limits.COORDINATES)
         base = sobol(d) if rule is None else as_rule("rule", rule)
@@ -60,6 +64,8 @@ class Engine(QMCEngine):
             raise ValueError(f"rule has s = {base.s} coordinates, but d is {d}")
         if rng is not None and seed is not None:
             raise TypeError("give rng or seed, not both")
+        if optimization is not None:
+            raise ValueError(f"optimization must be None, not {checks.show(optimization)}")
         kind = None
         if isinstance(scramble, str):
             kind = checks.choice("scramble", scramble, RANDOMIZATIONS)
@@ -69,13 +75,14 @@ class Engine(QMCEngine):
         generator = checks.generator(seed if rng is None else rng)
         # A fresh seed, because SciPy spawns from the generator, which not every one allows.
         super().__init__(d=d, rng=checks.generator(generator.integers(2**63, size=4)))
+        self.scramble = scramble
         self.rule = base if kind is None else base.randomize(kind, rng=generator)
         # qmc_quad takes the spread of the clones for the error, so they are always scrambled.
         self._init_quad = {"d": d, "rule": rule, "scramble": kind or True, "order": order}
 
     def _count(self, n: Any) -> int:
         hint = f"the rule has {self.rule.n} points, and {self.num_generated} are drawn"
-        return checks.integer("n", n, 0, self.rule.n - self.num_generated, hint)
+        return checks.count("n", n, 0, self.rule.n - self.num_generated, hint)
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Array:
         count = threads.count(None if isinstance(workers, int) and workers == -1 else workers)

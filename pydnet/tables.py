@@ -75,7 +75,7 @@ def rule(m: int, s: int, decay: float) -> PolynomialLattice:
     name = f"decay{int(decay)}/m{m}"
     merit = float(_data.read("rules", f"{name}/merit", s - 1, s)[0])
     lattice = PolynomialLattice(modulus(m), _data.read("rules", f"{name}/vector", 0, s))
-    return lattice._noting(search="table", figure="B", decay=int(decay), merit=merit)
+    return lattice.noting(search="table", figure="B", decay=int(decay), merit=merit)
 
 
 def info() -> dict[str, dict[str, Any]]:

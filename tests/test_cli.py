@@ -118,7 +118,7 @@ def test_weights(text, weights):
     assert (
         specs.weights_of(text, 4)
         == weights
-        == specs.weights_in("w", json.dumps(weights._describe()), 4)
+        == specs.weights_in("w", json.dumps(weights.describe()), 4)
     )
 
 

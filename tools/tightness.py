@@ -33,7 +33,7 @@ def over_error(shape: tuple[int, int], s: int, m: int) -> str:
 def over_formula(name: str, weights: pydnet.Weights) -> str:
     """Return a row for Theorem 1 with p < inf. Its heaviest terms give a lower bound."""
     net, cells = pydnet.sobol(weights.s).net(12), []
-    subsets = weights._heaviest(Wide(np.full(weights.s, 8.0)), 2**16)[0].tuples()
+    subsets = weights.structure.heaviest(Wide(np.full(weights.s, 8.0)), 2**16)[0].tuples()
     heaviest = pydnet.GeneralWeights({u: weights[u] for u in subsets}, weights.s)
     for p in (1, 2, 8):
         upper = bounds.dual_net(net, weights, p=p)

@@ -39,3 +39,27 @@ def merge(const double[:, ::1] left, const double[:, ::1] right):
         x = pair_add(pair_of(left[0, j], left[1, j]), pair_of(right[0, j], right[1, j]))
         out[0, j], out[1, j], out[2, j] = x.hi, x.lo, max(left[2, j], right[2, j])
     return result
+
+
+cdef inline void offer(double* heap, Py_ssize_t size, Py_ssize_t stride, double x) noexcept nogil:
+    """Put x in the place of the root of a heap that has its least number there."""
+    cdef Py_ssize_t at = 0, child = 1
+    while child < size:
+        child += child + 1 < size and heap[(child + 1) * stride] < heap[child * stride]
+        if heap[child * stride] >= x:
+            break
+        heap[at * stride] = heap[child * stride]
+        at, child = child, 2 * child + 1
+    heap[at * stride] = x
+
+
+def keep_largest(double[:, ::1] heaps, const double[:, ::1] values, double sign):
+    """Keep the largest of sign * values in each column of `heaps`, which starts as -inf."""
+    cdef Py_ssize_t n, j, width = heaps.shape[1]
+    if values.shape[1] != width or not heaps.shape[0]:
+        raise ValueError("the heaps do not fit the values")
+    with nogil:
+        for n in range(values.shape[0]):
+            for j in range(width):
+                if sign * values[n, j] > heaps[0, j]:
+                    offer(&heaps[0, j], heaps.shape[0], width, sign * values[n, j])

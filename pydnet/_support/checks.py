@@ -45,6 +45,12 @@ def integer(name: str, value: Any, low: int = 0, high: int | None = None, hint: 
     return number
 
 
+def count(name: str, value: Any, low: int = 0, high: int | None = None, hint: str = "") -> int:
+    """As `integer`, for a number of things, which people also write as 1e6."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return integer(name, int(value) if whole else value, low, high, hint)
+
+
 def real(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()"
 ) -> float:

@@ -1,12 +1,44 @@
 """Immutable objects, which threads may share."""
 
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import Any, Generic, NoReturn, Self, TypeVar
 
 from .._core.types import Array
+
+T = TypeVar("T")
+
+
+class cached(Generic[T]):
+    """A property that a `Frozen` object computes once, and leaves out of its pickles.
+
+    Threads that race compute equal values. `functools.cached_property` would hold a lock, which a
+    forked child could inherit and wait on for ever.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.key = f"_cache_{name}"
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        known = instance.__dict__
+        if self.key not in known:
+            return known.setdefault(self.key, self.compute(instance))
+        return known[self.key]
 
 
 class Frozen:
     """An object whose attributes are set once. Those named `_cache...` are left out of pickles."""
+
+    @classmethod
+    def _with(cls, **attributes: Any) -> Self:
+        """Make one from attributes that are checked already."""
+        made = object.__new__(cls)
+        made.__dict__.update(attributes)
+        return made
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)

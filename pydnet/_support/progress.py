@@ -29,6 +29,12 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
+    def expect(self, count: int) -> None:
+        """Say how much work is still to come."""
+        self._options["total"] = self._done + count
+        if self._bar is not None:
+            self._bar.total = self._done + count
+
     def advance(self, count: int = 1) -> None:
         """Count finished work."""
         self._done += count
@@ -38,4 +44,6 @@ class Progress:
             self._delay = float("inf")  # keeps other threads from opening a second bar
             from tqdm import tqdm
 
-            self._bar = tqdm(initial=self._done, unit_scale=True, **self._options)
+            # tqdm's monitor is a thread that would outlive the call.
+            bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+            self._bar = bar(miniters=1, initial=self._done, unit_scale=True, **self._options)

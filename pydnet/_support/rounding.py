@@ -1,4 +1,4 @@
-"""Arithmetic for bounds: rounding upward, and numbers that neither overflow nor underflow."""
+"""Non-negative numbers that neither overflow nor underflow, and that count their roundings."""
 
 from __future__ import annotations
 
@@ -8,36 +8,38 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array, Floats
+from .interval import EPS, LIBRARY_ERROR, Interval
 
-EPS = 2.0**-52  # twice the relative error of one rounding
 _ZERO_EXPONENT = -1e30
-
-
-def up(value: float, roundings: float = 1) -> float:
-    """Return a number no less than the exact result of a computation with non-negative terms."""
-    return math.nextafter(float(value) * (1 + roundings * EPS), math.inf) if value else 0.0
-
-
-def times(a: float, b: float) -> float:
-    """Return a b, rounded upward, where 0 times inf is 0."""
-    return up(max(float(a) * float(b), math.ulp(0))) if a and b else 0.0
+_INFINITE_EXPONENT = 1e15  # stays past every float, whatever multiplies it
+_PAST_FLOATS = 1100  # a shift by more places than this gives 0 or inf anyway
+_LEAST_NORMAL_EXPONENT = -1021
 
 
 class Wide:
     """An array of non-negative numbers, as mantissas in [1/2, 1) and exponents of any size.
 
-    A sum or product errs by one rounding, as in floating point.
+    Sums over subsets need that range: 1000! 2^-9000 is an ordinary weight. The exact numbers lie
+    within a factor exp(`error`) of those kept, and `interval` encloses them.
     """
 
-    __slots__ = ("exponent", "mantissa")
     mantissa: Floats
     exponent: Floats
+    error: float = 0.0
 
-    def __init__(self, values: Any, exponent: Any = 0.0) -> None:
+    def __init__(self, values: Any, exponent: Any = 0.0, error: float = 0.0) -> None:
         values = np.asarray(values, np.float64)
-        huge = values == np.inf  # stays past every float, whatever multiplies it
+        huge = values == np.inf
         self.mantissa, extra = np.frexp(np.where(huge, 1.0, values))
-        self.exponent = np.where(values == 0, _ZERO_EXPONENT, exponent + extra + 1e15 * huge)
+        self.exponent = np.where(
+            values == 0, _ZERO_EXPONENT, exponent + extra + _INFINITE_EXPONENT * huge
+        )
+        self.error = error
+
+    @staticmethod
+    def of(values: Any) -> Wide:
+        """Return wide numbers as they are, and floats as exact ones."""
+        return values if isinstance(values, Wide) else Wide(values)
 
     def __len__(self) -> int:
         return len(self.mantissa)
@@ -45,44 +47,73 @@ class Wide:
     def __getitem__(self, index: Any) -> Wide:
         part = object.__new__(Wide)
         part.mantissa, part.exponent = self.mantissa[index], self.exponent[index]
+        part.error = self.error
         return part
 
     def __setitem__(self, index: Any, other: Wide) -> None:
         self.mantissa[index], self.exponent[index] = other.mantissa, other.exponent
+        self.error = max(self.error, other.error)
 
     def __mul__(self, other: Wide) -> Wide:
-        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
+        error = self.error + other.error + EPS
+        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent, error)
 
     def __truediv__(self, other: Wide) -> Wide:
-        return Wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
+        error = self.error + other.error + EPS
+        return Wide(self.mantissa / other.mantissa, self.exponent - other.exponent, error)
 
     def __add__(self, other: Wide) -> Wide:
         top = np.maximum(self.exponent, other.exponent)
-        return Wide(self.scaled(top) + other.scaled(top), top)
+        return Wide(self.scaled(top) + other.scaled(top), top, max(self.error, other.error) + EPS)
 
     def __pow__(self, power: float) -> Wide:
-        """The result errs by about 4 + |log2 result| roundings unless the power is 1 or 2."""
         if power in (1, 2):
             return self if power == 1 else self * self
         logarithm = np.where(self.positive, power * self.log2(), 0)
-        whole = np.floor(logarithm)
-        return Wide(self.positive * np.exp2(logarithm - whole), whole)
+        whole, size = np.floor(logarithm), np.abs(logarithm)
+        # The logarithm errs in proportion to its size, and so does a power that was itself rounded.
+        size = size.max(initial=0, where=~self.infinite)
+        error = abs(power) * (self.error + LIBRARY_ERROR) + 2 * EPS * size + LIBRARY_ERROR
+        exponent = np.where(self.infinite, _INFINITE_EXPONENT, whole)
+        return Wide(self.positive * np.exp2(logarithm - whole), exponent, float(error))
 
     @property
     def positive(self) -> Array:
         """Mark the numbers that are not zero."""
         return self.mantissa > 0
 
+    @property
+    def infinite(self) -> Array:
+        """Mark the numbers that stem from inf."""
+        return self.exponent > _INFINITE_EXPONENT / 10
+
     def scaled(self, exponent: Any) -> Floats:
         """Return the numbers over 2^exponent, as floats."""
-        shift = np.minimum(np.maximum(self.exponent - exponent, -1100), 1100)
+        shift = np.minimum(np.maximum(self.exponent - exponent, -_PAST_FLOATS), _PAST_FLOATS)
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.mantissa, shift.astype(np.intc))
 
+    def _underflow(self) -> Floats:
+        return (self.positive & (self.exponent < _LEAST_NORMAL_EXPONENT)) * math.ulp(0)
+
     def floats(self) -> Floats:
-        """Return the numbers as floats, exactly if they are normal ones and else rounded upward."""
-        values = self.scaled(0)
-        return np.where(self.positive & (self.exponent < -1021), values + math.ulp(0), values)
+        """Return the numbers kept, exactly if they are normal floats and else rounded upward."""
+        return self.scaled(0) + self._underflow()
+
+    def interval(self) -> Interval:
+        """Enclose the exact numbers."""
+        values, lost = self.scaled(0), self._underflow()
+        kept = Interval(np.maximum(values - lost, 0), values + lost)
+        if not self.error:
+            return kept
+        # exp(e) <= 1 / (1 - e); each EPS makes up for a rounding here.
+        least = max(1 - self.error - EPS, 0)
+        return kept * Interval(least, 1 / least * (1 + EPS) if least else math.inf)
+
+    @property
+    def upper(self) -> float:
+        """A float no less than a single exact number."""
+        return self.interval().upper
 
     def log2(self) -> Floats:
         """Return the logarithms; that of zero is hugely negative."""
@@ -91,21 +122,24 @@ class Wide:
     def larger(self, other: Wide) -> Wide:
         """Return the larger of each pair."""
         top = np.maximum(self.exponent, other.exponent)
-        return Wide(np.maximum(self.scaled(top), other.scaled(top)), top)
+        values = np.maximum(self.scaled(top), other.scaled(top))
+        return Wide(values, top, max(self.error, other.error))
 
     def total(self, largest: bool = False) -> Wide:
         """Return the sum of a one-dimensional array, or its largest number."""
         top = self.exponent.max(initial=_ZERO_EXPONENT)
         values = self.scaled(top)
-        return Wide(values.max(initial=0) if largest else math.fsum(values.tolist()), top)
+        if largest:
+            return Wide(values.max(initial=0), top, self.error)
+        return Wide(math.fsum(values.tolist()), top, self.error + EPS)
 
     def above_least(self) -> float:
-        """Return a power of two above the least number, with room for the rounding in it."""
+        """Return a power of two above the least number, and above any that ranks beside it."""
         return float(Wide(1.0, math.ceil(self.log2().min() + 1e-6)).floats())
 
     def running_products(self) -> Wide:
         """Return the products of the first 1, 2, ... numbers."""
-        result, step = Wide(self.mantissa, self.exponent), 1
+        result, step = Wide(self.mantissa, self.exponent, self.error), 1
         while step < len(self):
             result[step:] = result[step:] * result[:-step]
             step *= 2
@@ -120,11 +154,12 @@ class Wide:
             result[longer] = result[longer] * self[members[offsets[longer] + place]]
         return result
 
-    def norm(self, q: float) -> float:
-        """Return the q-norm of a one-dimensional array, rounded upward."""
-        top = self.total(largest=True)
-        if q == math.inf or not top.positive:
-            return float(top.floats())
-        with np.errstate(under="ignore"):
-            total = math.fsum(((self / top).scaled(0) ** q).tolist())
-        return up(float((top * Wide(total ** (1 / q))).floats()), 16)
+    def norm(self, q: float) -> Wide:
+        """Return the q-norm of a one-dimensional array; a huge q counts as a smaller one."""
+        if q in (1, math.inf):
+            return self.total(largest=q > 1)
+        q = min(q, LARGEST_EXPONENT)
+        return (self**q).total() ** (1 / q)
+
+
+LARGEST_EXPONENT = 2.0**30  # of a q-norm; a smaller q can only raise the norm

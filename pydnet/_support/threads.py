@@ -1,7 +1,8 @@
 """The one policy for threads.
 
 Work is cut into short tasks whose bounds do not depend on the number of threads, and results are
-kept in task order. The calling thread takes tasks too, so it sees Ctrl-C between them.
+kept in task order. The calling thread takes tasks too, so it sees Ctrl-C between them. No
+thread outlives the call that needed it, since Python warns of a fork while other threads exist.
 """
 
 from __future__ import annotations
@@ -10,7 +11,8 @@ import collections
 import contextlib
 import itertools
 import os
-from collections.abc import Callable, Generator, Iterable, Sequence
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import checks, limits
@@ -22,9 +24,21 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _GRACE = 0.3  # seconds that an error or Ctrl-C waits for the tasks of other threads
-_pools: dict[str, ThreadPoolExecutor] = {}
+
+
+class _Team(threading.local):
+    """The helpers of one calling thread."""
+
+    pool: ThreadPoolExecutor | None = None
+    depth = 0
+
+    def forget(self) -> None:
+        self.pool = None
+
+
+_team = _Team()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pools.clear)  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_team.forget)  # a child has none of its parent's threads
 
 
 def count(workers: Any) -> int:
@@ -39,9 +53,24 @@ def count(workers: Any) -> int:
 def _pool() -> ThreadPoolExecutor:
     from concurrent.futures import ThreadPoolExecutor
 
-    if "pool" not in _pools:
-        _pools.setdefault("pool", ThreadPoolExecutor(limits.WORKERS, "pydnet"))
-    return _pools["pool"]
+    if _team.pool is None:
+        _team.pool = ThreadPoolExecutor(limits.WORKERS, "pydnet")
+    return _team.pool
+
+
+@contextlib.contextmanager
+def kept() -> Iterator[None]:
+    """Keep the threads that are started inside until the outermost such block ends."""
+    _team.depth += 1
+    finished = False
+    try:
+        yield
+        finished = True
+    finally:
+        _team.depth -= 1
+        if not _team.depth and (pool := _team.pool) is not None:
+            _team.pool = None
+            pool.shutdown(wait=finished, cancel_futures=True)
 
 
 def run(task: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
@@ -63,21 +92,22 @@ def run(task: Callable[[T], R], items: Sequence[T], workers: int) -> list[R]:
             stopped = True
             raise
 
-    helpers = []
-    try:
-        for _ in range(min(workers, len(items)) - 1):
-            try:
-                helpers.append(_pool().submit(work))
-            except RuntimeError:  # the interpreter is closing, or has no more threads
-                break
-        work()
-    except BaseException:
-        stopped = True
-        wait([helper for helper in helpers if not helper.cancel()], _GRACE)
-        raise
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    with kept():
+        helpers = []
+        try:
+            for _ in range(min(workers, len(items)) - 1):
+                try:
+                    helpers.append(_pool().submit(work))
+                except RuntimeError:  # the interpreter is closing, or has no more threads
+                    break
+            work()
+        except BaseException:
+            stopped = True
+            wait([helper for helper in helpers if not helper.cancel()], _GRACE)
+            raise
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
     return results
 
 
@@ -112,7 +142,7 @@ def ahead(task: Callable[[T], R], items: Iterable[T], workers: int) -> Generator
     """Yield task(item) in order, while other threads prepare the next ones.
 
     The calling thread prepares one too when it would have to wait, since waking a thread takes a
-    good part of a task's time.
+    good part of a task's time. Use it within `kept`.
     """
     if workers == 1:
         return (task(item) for item in items)

@@ -3,10 +3,9 @@
 Every bound is rounded upward. docs/bounds.md says what each assumes.
 """
 
-from .best import ErrorBound, error_bound
 from .lattices import average_merit, cbc, good_share
 from .quality import dual_sum_bound, quality, sequence
-from .sharp import measure_aware, measure_free, rmse, trivial
+from .sharp import ErrorBound, error_bound, measure_aware, measure_free, rmse, trivial
 from .walsh import dual_net, dual_sum
 
 __all__ = [

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 
 from .._support import checks
-from .._support.rounding import Wide, times, up
-from ..measures.product import Domain, lengths_of
+from .._support.interval import Interval
+from .._support.rounding import Wide
+from ..measures.domain import Domain, sides_of
 from ..weights.base import Weights, as_weights
+from .methods import node_error
 
 
-def _sum(m: int, weights: Weights, domain: Domain, factor: float) -> float:
-    sides = Wide(lengths_of(domain, as_weights(weights).s))
-    return weights._up(weights._sum(sides * Wide(factor)) * Wide(1.0, -m))
+def _sum(m: int, weights: Weights, domain: Domain, factor: float) -> Interval:
+    sides = sides_of(domain, as_weights(weights).s)
+    return (weights.structure.sum(sides * Wide(factor)) * Wide(1.0, -m)).interval()
 
 
 def average_merit(m: int, weights: Weights, domain: Domain = None) -> float:
@@ -29,7 +31,7 @@ def average_merit(m: int, weights: Weights, domain: Domain = None) -> float:
     0.5
     """
     m = checks.integer("m", m, 1, 63)
-    return _sum(m, weights, domain, m / 2)
+    return _sum(m, weights, domain, m / 2).upper
 
 
 def good_share(c: float) -> float:
@@ -44,5 +46,5 @@ def cbc(m: int, weights: Weights, domain: Domain = None, *, c: float = 1) -> flo
     With c = 1 it is Corollaries 1 and 2. That covers `pydnet.cbc` for the product weights that
     `average_merit` names, and c = N / (N - 1) covers it for all weights.
     """
-    mean = times(checks.real("c", c, 1, math.inf, "[)"), average_merit(m, weights, domain))
-    return up(mean + _sum(int(m), weights, domain, 2))
+    mean = Interval(checks.real("c", c, 1, math.inf, "[)")) * average_merit(m, weights, domain)
+    return (mean + _sum(int(m), weights, domain, 2) + node_error(weights, domain)).upper

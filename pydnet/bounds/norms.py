@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .._core.types import Words
-from .._support.rounding import EPS, Wide, up
+from .._support.interval import Interval
+from .._support.rounding import LARGEST_EXPONENT, Wide
 from ..figures.evaluate import ACCURACY, check_work, evaluate, subset_means
 from ..figures.kernels import Kernel
-from ..weights import Weights
+from ..weights.structures import Structure
 from ..weights.subsets import Subsets
+from .methods import Question
 
 EXACT_S = 16  # up to this dimension every subset is taken
 _STEPS = 2**33  # points times subsets, past that dimension: a few seconds
+_FEWEST = 2**8  # subsets that are taken, however large the net
 
 
 class Tail(NamedTuple):
@@ -25,10 +26,10 @@ class Tail(NamedTuple):
     x: Wide
     y: Wide | None = None
 
-    def total(self, weights: Weights) -> float:
-        """Return the weighted sum over all subsets."""
-        found = weights._sum(self.x) if self.y is None else weights._marked_sum(self.x, self.y)
-        return weights._up(found * Wide(1.0, -self.m))
+    def total(self, structure: Structure) -> Interval:
+        """Bound the weighted sum over all subsets."""
+        found = structure.sum(self.x) if self.y is None else structure.marked_sum(self.x, self.y)
+        return (found * Wide(1.0, -self.m)).interval()
 
     def of(self, subsets: Subsets) -> Wide:
         """Return the tail of each subset."""
@@ -38,43 +39,40 @@ class Tail(NamedTuple):
         return found * Wide(1.0, -self.m)
 
 
-def subset_norm(
-    words: Words, kernel: Kernel, tail: Tail, weights: Weights, q: float, workers: int
-) -> float:
-    """Return the norm, or with too many subsets a bound on it.
+def subset_norm(words: Words, kernel: Kernel, tail: Tail, question: Question) -> Interval:
+    """Bound the norm from above: closely, unless there are too many subsets.
 
     The heaviest subsets are exact. The 1-norm of the others is the total less those taken, and
     each of them is at most the lightest one taken at the origin, which bounds their q-norm.
     """
-    s, m = words.shape
+    (s, m), q, workers = words.shape, question.q, question.workers
+    structure = question.weights.structure
     check_work(m, s)
 
-    def total() -> float:
-        tails = tail.total(weights)
-        return up(evaluate(words, kernel, weights, workers, ACCURACY * tails).upper + tails)
+    def total() -> Interval:
+        tails = tail.total(structure)
+        return evaluate(words, kernel, structure, workers, ACCURACY * tails.upper).interval + tails
 
     if q == 1:
         return total()
     # With these, a subset's term is at most gamma_u prod_u ceilings.
     extra = tail.x if tail.y is None else tail.x + tail.y
     ceilings = kernel.peaks() + extra
-    count = 2**EXACT_S if s <= EXACT_S else min(max(_STEPS >> m, 256), 2**EXACT_S)
-    subsets, complete = weights._heaviest(ceilings, count)
+    count = 2**EXACT_S if s <= EXACT_S else min(max(_STEPS >> m, _FEWEST), 2**EXACT_S)
+    subsets, complete = structure.heaviest(ceilings, count)
     if not len(subsets.sizes):
-        return 0.0
-    gamma, tails, slack = weights._values(subsets), tail.of(subsets), 12 * s + 16
+        return Interval(0.0)
+    gamma, tails = structure.values(subsets), tail.of(subsets)
     values, errors, _, units = subset_means(words, kernel, subsets, workers)
-    terms = gamma * (units * Wide(values + errors) + tails)
+    means = Interval.around(values, errors).maximum(0.0)
+    heavy = (gamma * (units * Wide(means.hi) + tails)).norm(q)
     if complete:
-        return up(terms.norm(q), slack)
-    taken = (gamma * (units * Wide(np.maximum(values - errors, 0)) + tails)).total()
+        return heavy.interval()
     whole = total()
-    rest = (
-        whole
-        if whole == math.inf
-        else up(max(whole - float(taken.floats()) * (1 - slack * EPS), 0))
-    )
-    lightest = (gamma * subsets.products(ceilings)).above_least()
-    holder = lightest if q == math.inf else up(lightest ** (1 - 1 / q) * rest ** (1 / q), 2200)
-    rest = min(rest, holder, weights._norm(ceilings, q))
-    return min(whole, up(Wide([terms.norm(q), rest]).norm(q), slack))
+    rest = (whole - (gamma * (units * Wide(means.lo) + tails)).total().interval()).maximum(0.0)
+    lightest = Wide((gamma * subsets.products(ceilings)).above_least())
+    holder = lightest
+    if q < math.inf:  # their q-th powers sum to at most lightest^(q - 1) rest
+        holder = lightest * (Wide(rest.upper) / lightest) ** (1 / min(q, LARGEST_EXPONENT))
+    light = min(rest.upper, holder.upper, structure.norm(ceilings, q).upper)
+    return whole.minimum(Wide([heavy.upper, light]).norm(q).interval())

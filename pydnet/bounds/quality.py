@@ -10,13 +10,16 @@ import numpy as np
 from .._core import matrices
 from .._core.types import Floats
 from .._support import checks
+from .._support.interval import Interval
 from .._support.progress import Progress
-from .._support.rounding import EPS, Wide, up
-from ..measures.product import Domain, lengths_of
+from .._support.rounding import LARGEST_EXPONENT, Wide
+from ..measures.domain import Domain, sides_of
 from ..nets import DigitalNet, Rule, dual
 from ..nets.net import as_net
+from ..nets.parts import missing_ranks
 from ..nets.rule import as_rule
 from ..weights.base import Weights, as_weights
+from .methods import node_error
 from .norms import EXACT_S
 from .walsh import require_regular
 
@@ -29,26 +32,24 @@ _SUBSETS = 2**12  # that get one, past EXACT_S coordinates
 
 def _degree_terms(rule: Rule, m: int) -> Floats:
     """Return numbers whose sum over u bounds t_u: the degrees less 1, or else m."""
-    if rule._parts.polynomials is None:
+    if rule.parts.polynomials is None:
         return np.full(rule.s, float(m))
-    return np.clip(np.frexp(rule._parts.polynomials.astype(float))[1] - 2.0, 0, m)
+    return np.clip(np.frexp(rule.parts.polynomials.astype(float))[1] - 2.0, 0, m)
 
 
-def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: bool) -> Wide:
+def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: bool) -> Interval:
     """Return the q-norm of gamma_u 2^t_u prod_u x, where t_u serves all the nets of these m."""
-    m = sizes[-1]
+    m, structure = sizes[-1], weights.structure
     degrees = Wide(np.ones(rule.s), _degree_terms(rule, m))
-    closed_forms = weights._norm(x * degrees, q), up(2.0**m * weights._norm(x, q))
-    crude = min(closed_forms)
+    closed_forms = structure.norm(x * degrees, q), structure.norm(x, q) * Wide(1.0, m)
+    crude = closed_forms[0].interval().minimum(closed_forms[1].interval())
     count = 2**EXACT_S // len(sizes) if rule.s <= EXACT_S else _SUBSETS
-    subsets, complete = weights._heaviest(x * degrees, count if exact else 0)
+    subsets, complete = structure.heaviest(x * degrees, count if exact else 0)
     if not len(subsets.sizes):
-        return Wide(crude)
-    plain, by_degrees = weights._values(subsets) * subsets.products(x), subsets.products(degrees)
+        return crude
+    plain, by_degrees = structure.values(subsets) * subsets.products(x), subsets.products(degrees)
     t = np.minimum(by_degrees.log2(), m)
-    rows = [
-        matrices.rows(np.ascontiguousarray(rule._cache_words[:, :k]), k) for k in reversed(sizes)
-    ]
+    rows = [matrices.rows(np.ascontiguousarray(rule.words[:, :k]), k) for k in reversed(sizes)]
     listed, budget = subsets.tuples(), _PATTERNS
     with Progress("t-values", len(listed), "projections") as progress:
         for k in np.lexsort((-plain.log2() - t, subsets.sizes)).tolist():
@@ -60,25 +61,24 @@ def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: 
                         found = max(found, dual.t_value(part[list(listed[k])]))
                 t[k], budget = found, budget - cost
             progress.advance()
-    slack = 12 * rule.s + 40
-    taken = up((plain * Wide(np.ones(len(t)), t)).norm(q), slack)
+    taken = (plain * Wide(np.ones(len(t)), t)).norm(q)
     if complete:
-        return Wide(taken)
+        return taken.interval()
     # Either closed form, less its terms for the subsets taken, bounds the others.
-    rests = []
+    rests = [(plain * by_degrees).above_least()] if q == math.inf else []
     for whole, terms in zip(closed_forms, (plain * by_degrees, plain * Wide(1.0, m))):
-        share = min(terms.norm(q) / whole, 1) * (1 - 2 * slack * EPS) if 0 < whole < math.inf else 0
-        rests.append(whole if q == math.inf else up(whole * (1 - share**q + EPS) ** (1 / q), 64))
-    lightest = (plain * by_degrees).above_least()
-    rest = min(*rests, lightest if q == math.inf else math.inf)
-    return Wide(min(crude, Wide([taken, rest]).norm(q)))
+        left = Interval(1.0)
+        if q <= LARGEST_EXPONENT and 0 < whole.upper < math.inf:
+            left = (1 - (terms.norm(q).interval() / whole.upper) ** float(q)) ** (Interval(1) / q)
+        rests.append((left * whole.upper).upper)
+    return crude.minimum(Wide([taken.upper, min(rests)]).norm(q).interval())
 
 
 def dual_sum_bound(net: DigitalNet, u: ArrayLike) -> float:
     """Return Lemma 4's bound on E(P,u): 2**(|u| + t_u + 1) m**|u| / N, with the exact t_u."""
     members = checks.subset("u", u, as_net("net", net).s)
     t = net.t_value(members)
-    return up(float((Wide(2.0 * net.m) ** len(members) * Wide(2.0, t - net.m)).floats()), 2200)
+    return (Wide(2.0 * net.m) ** len(members) * Wide(2.0, t - net.m)).upper
 
 
 def quality(
@@ -104,10 +104,10 @@ def quality(
     """
     net, q, exact = as_net("net", net), checks.dual_exponent(p), checks.flag("exact", exact)
     m = checks.integer("the m of net", net.m, 1)
-    weights, sides = as_weights(weights, net.s), Wide(lengths_of(domain, net.s))
-    require_regular("net", net._deficiency(), 2)
+    weights, sides = as_weights(weights, net.s), sides_of(domain, net.s)
+    require_regular("net", missing_ranks(net.words), 2)
     found = _norm(net, range(m, m + 1), weights, sides * Wide(2.0 * m), q, exact)
-    return up(float((found * Wide(3.0, -m)).floats()))
+    return (found * (3 * 2.0**-m) + node_error(weights, domain)).upper
 
 
 def sequence(
@@ -130,8 +130,12 @@ def sequence(
         checks.flag("exact", exact),
     )
     n = checks.integer("n", n, 2, rule.n, f"the sequence has 2**{rule.m} points")
-    weights, sides = as_weights(weights, rule.s), Wide(lengths_of(domain, rule.s))
+    weights, sides = as_weights(weights, rule.s), sides_of(domain, rule.s)
     sizes = range(1, n.bit_length())
-    require_regular("sequence", np.any([rule._deficiency(m) for m in sizes], axis=0), 3)
-    found = _norm(rule, sizes, weights, sides * Wide(3 * math.log(n)), q, exact)
-    return up(float((found * Wide(3 * math.log2(2 * n) / n)).floats()), 8)
+    require_regular(
+        "sequence", np.any([missing_ranks(rule.words[:, :m]) for m in sizes], axis=0), 3
+    )
+    logarithm = Interval(n).log()
+    found = _norm(rule, sizes, weights, sides * Wide((3 * logarithm).upper), q, exact)
+    factor = 3 * (1 + logarithm / Interval(2).log()) / n
+    return (found * factor + node_error(weights, domain)).upper

@@ -1,83 +1,105 @@
-"""The bounds that go beyond the paper. docs/bounds.md has their proofs."""
+"""The public calls for the bounds that go beyond the paper."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
+from typing import Any
 
-import numpy as np
-
-from .._core.types import Words
 from .._support import checks, threads
-from .._support.rounding import Wide, up
-from ..figures.evaluate import ACCURACY, check_work, evaluate, setting_of
-from ..figures.kernels import halves, kernel_of, marginal_levels
-from ..measures.product import Domain, ProductMeasure, as_measure, lengths_of
+from ..measures.domain import Domain, as_box, sides_of
+from ..measures.product import ProductMeasure, as_measure
 from ..nets import DigitalNet, Rule
-from ..nets.net import as_net
+from ..nets.net import as_net, point_count
+from ..nets.rule import as_rule
 from ..weights.base import Weights, as_weights
-from .norms import Tail, subset_norm
+from . import first_order, selection
+from .methods import Question
+
+
+@dataclasses.dataclass(frozen=True)
+class ErrorBound:
+    """A bound on the error for an integrand of norm 1.
+
+    Attributes
+    ----------
+    value : float
+    method : str
+        The function of `bounds` that gave it. For n points that are several blocks, that of the
+        largest.
+    notes : tuple of str
+        What it rests on that is measured or estimated, and not proved.
+    """
+
+    value: float
+    method: str
+    notes: tuple[str, ...] = dataclasses.field(default=(), compare=False)
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def question_of(rule: Rule, weights: Any, domain: Any, p: Any, workers: Any) -> Question:
+    """Check the arguments that the bounds share."""
+    q, workers, weights = (
+        checks.dual_exponent(p),
+        threads.count(workers),
+        as_weights(weights, rule.s),
+    )
+    as_box(domain, rule.s)
+    return Question(rule, weights, domain, q, workers)
+
+
+def error_bound(
+    rule: Rule,
+    weights: Weights,
+    domain: Domain = None,
+    *,
+    n: int | None = None,
+    p: float = math.inf,
+    workers: int | None = None,
+) -> ErrorBound:
+    """Return the least deterministic bound on the worst-case error that applies.
+
+    Parameters
+    ----------
+    rule : DigitalNet or DigitalSequence
+        Any one, randomised or not.
+    weights : Weights
+    domain : Box or ProductMeasure, optional
+        For a box, by default the unit cube, the bound holds for every product measure on it. A
+        bounded measure gives a smaller bound.
+    n : int, optional
+        Bound the first n points, in natural order. A sequence needs it.
+    p : float
+        The exponent of the norm, 1 <= p <= inf.
+    workers : int, optional
+        The number of threads.
+
+    Examples
+    --------
+    >>> import pydnet
+    >>> bound = error_bound(pydnet.sobol(2), pydnet.ProductWeights([1, 0.5]), n=1000)
+    >>> round(bound.value, 3), bound.method
+    (0.039, 'measure_free')
+    """
+    question = question_of(as_rule("rule", rule), weights, domain, p, workers)
+    try:
+        found = selection.least(selection.ON_THE_ERROR, question, point_count(rule, n))
+    except selection.NoBoundError as error:
+        raise ValueError(
+            f"domain must be bounded for these weights, but {error}; bounds.rmse and "
+            'figure="mse" take unbounded marginals'
+        ) from None
+    notes = list(domain.laws.caveats()) if isinstance(domain, ProductMeasure) else []
+    notes += ["the weights are estimates"] * weights.estimated
+    return ErrorBound(found.value, found.method, tuple(notes))
 
 
 def trivial(weights: Weights, domain: Domain = None, *, p: float = math.inf) -> float:
     """Return the q-norm of gamma_u L_u, which bounds the error of any rule."""
     q = checks.dual_exponent(p)
-    return as_weights(weights)._norm(Wide(lengths_of(domain, weights.s)), q)
-
-
-def _prefix(rule: Rule, m: int) -> tuple[Words, Wide]:
-    """Return the columns of the first 2^m points, and how many of them may share a cell."""
-    words = np.ascontiguousarray(rule._cache_words[:, :m])
-    return words, Wide(np.ones(rule.s), rule._deficiency(m))
-
-
-def free_bound(
-    rule: Rule, m: int, weights: Weights, domain: Domain, q: float, workers: int
-) -> float:
-    """Return `measure_free` of the first 2^m points, for checked arguments."""
-    lengths, (words, crowds) = lengths_of(domain, rule.s), _prefix(rule, m)
-    tail = Tail(m, Wide(lengths), Wide(lengths) * crowds)
-    return subset_norm(words, halves(m, lengths), tail, weights, q, workers)
-
-
-def aware_bound(
-    rule: Rule,
-    m: int,
-    weights: Weights,
-    measure: ProductMeasure,
-    q: float,
-    workers: int,
-    grid: int = 0,
-) -> float:
-    """Return `measure_aware` of the first 2^m points, for checked arguments."""
-    check_work(m, rule.s)
-    lengths, (words, crowds) = lengths_of(measure, rule.s, "measure"), _prefix(rule, m)
-    setting = setting_of(words, measure, workers, grid)
-    found, kinds, scales = marginal_levels(setting)
-    reach, drift = np.array([(levels.reach, levels.drift) for levels in found])[kinds].T
-    tail = Tail(m, scales * Wide(reach), Wide(lengths) * crowds)
-    value = subset_norm(words, kernel_of("measure", setting), tail, weights, q, workers)
-    return up(value + drift_bound(weights, Wide(drift)))
-
-
-def drift_bound(weights: Weights, drift: Wide) -> float:
-    """Bound the change in an integrand of norm 1 when each coordinate moves by its drift."""
-    return weights._up((weights._singles() * drift).total())
-
-
-def deviation_bound(
-    rule: Rule,
-    m: int,
-    weights: Weights,
-    measure: ProductMeasure,
-    workers: int,
-    grid: int = 0,
-    accuracy: float = ACCURACY,
-) -> float:
-    """Bound the standard deviation of a scramble of the first 2^m points, but for the drift."""
-    check_work(m, rule.s)
-    words = _prefix(rule, m)[0]
-    kernel = kernel_of("mse", setting_of(words, measure, workers, grid))
-    return up(math.sqrt(evaluate(words, kernel, weights, workers, accuracy=accuracy).upper))
+    return as_weights(weights).structure.norm(sides_of(domain, weights.s), q).upper
 
 
 def measure_free(
@@ -92,8 +114,8 @@ def measure_free(
 
     It holds for every product measure on the box. The arguments are those of `dual_net`.
     """
-    net, q = as_net("net", net), checks.dual_exponent(p)
-    return free_bound(net, net.m, as_weights(weights, net.s), domain, q, threads.count(workers))
+    question = question_of(as_net("net", net), weights, domain, p, workers)
+    return selection.by(first_order.MEASURE_FREE, question, net.m).value
 
 
 def measure_aware(
@@ -109,10 +131,8 @@ def measure_aware(
     It takes any digital net, and is the sharpest such bound here. The other arguments are those
     of `dual_net`.
     """
-    net, q, workers = as_net("net", net), checks.dual_exponent(p), threads.count(workers)
-    return aware_bound(
-        net, net.m, as_weights(weights, net.s), as_measure(measure, net.s), q, workers
-    )
+    question = question_of(net, weights, as_measure(measure, as_net("net", net).s), p, workers)
+    return selection.by(first_order.MEASURE_AWARE, question, net.m).value
 
 
 def rmse(
@@ -134,13 +154,9 @@ def rmse(
     >>> round(rmse(pydnet.sobol(1).net(4), one, pydnet.ProductMeasure.uniform(0, 1)) ** -2)
     49152
     """
-    net, workers = as_net("net", net), threads.count(workers)
-    if net.interlacing > 1:
-        raise ValueError(
-            "net is interlaced, so randomize scrambles its components, which this bound does not "
-            "cover; it covers DigitalNet(net.columns, net.digits)"
-        )
-    weights, measure = as_weights(weights, net.s), as_measure(measure, net.s)
-    deviation = deviation_bound(net, net.m, weights, measure, workers)
-    drift = Wide([levels.drift for levels in measure._levels(net.m, workers)])[measure._index]
-    return up(deviation + drift_bound(weights, drift))
+    measure = as_measure(measure, as_net("net", net).s)
+    question = question_of(net, weights, measure, math.inf, workers)
+    try:
+        return selection.least(selection.ON_THE_DEVIATION, question, net.n).value
+    except selection.NoBoundError as error:
+        raise ValueError(f"net and measure have no bound on the RMSE: {error}") from None

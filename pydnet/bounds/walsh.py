@@ -9,15 +9,18 @@ import numpy as np
 
 from .._core.types import Array
 from .._support import checks, limits, threads
+from .._support.interval import EPS
 from .._support.progress import Progress
-from .._support.rounding import Wide, up
+from .._support.rounding import Wide
 from ..figures.evaluate import evaluate
 from ..figures.kernels import halves
-from ..measures.product import Domain, lengths_of
+from ..measures.domain import Domain, sides_of
 from ..nets import DigitalNet, Rule
 from ..nets.net import as_net
-from ..weights import GeneralWeights
+from ..nets.parts import missing_ranks
 from ..weights.base import Weights, as_weights
+from ..weights.structures import Listed
+from .methods import Question, node_error
 from .norms import EXACT_S, Tail, subset_norm
 
 if TYPE_CHECKING:
@@ -91,9 +94,9 @@ def dual_sum(points: DigitalNet | ArrayLike, u: ArrayLike, *, workers: int | Non
     if not isinstance(points, Rule):
         cells, m = _cells(points)
         return _transformed_sum(cells[:, checks.subset("u", u, cells.shape[1])], m)
-    words = as_net("points", points)._cache_words[checks.subset("u", u, points.s)]
-    only = GeneralWeights({tuple(range(len(words))): 1.0}, len(words))
-    return evaluate(words, halves(points.m, np.ones(len(words))), only, workers).value
+    words = as_net("points", points).words[checks.subset("u", u, points.s)]
+    only = Listed({tuple(range(len(words))): 1.0}, len(words))
+    return evaluate(words, halves(points.m, Wide(np.ones(len(words)))), only, workers).value
 
 
 def require_regular(name: str, irregular: Array, theorem: int) -> None:
@@ -131,16 +134,17 @@ def dual_net(
     q, workers = checks.dual_exponent(p), threads.count(workers)
     if isinstance(points, Rule):
         net = as_net("points", points)
-        weights, lengths = as_weights(weights, net.s), lengths_of(domain, net.s)
-        require_regular("points", net._deficiency(), 1)
-        tail = Tail(net.m, Wide(lengths, 1))
-        return subset_norm(net._cache_words, halves(net.m, lengths), tail, weights, q, workers)
+        weights, sides = as_weights(weights, net.s), sides_of(domain, net.s)
+        require_regular("points", missing_ranks(net.words), 1)
+        question, tail = Question(net, weights, domain, q, workers), Tail(net.m, sides * Wide(2.0))
+        found = subset_norm(net.words, halves(net.m, sides), tail, question)
+        return (found + node_error(weights, domain)).upper
 
     cells, m = _cells(points)
     s = cells.shape[1]
-    weights, sides = as_weights(weights, s), Wide(lengths_of(domain, s))
+    weights, sides = as_weights(weights, s), sides_of(domain, s)
     require_regular("points", (np.sort(cells, axis=0) != np.arange(2**m)[:, None]).any(axis=0), 1)
-    subsets, complete = weights._heaviest(sides, 2**EXACT_S)
+    subsets, complete = weights.structure.heaviest(sides, 2**EXACT_S)
     _check_transform(m, subsets.sizes.max(initial=0))
     if not complete or (2.0 ** (m * subsets.sizes)).sum() > _TRANSFORM_WORK:
         raise ValueError(
@@ -153,5 +157,7 @@ def dual_net(
         for u in subsets.tuples():
             sums.append(_transformed_sum(cells[:, u], m))
             progress.advance()
-    terms = subsets.products(sides) * Wide(sums) + Tail(m, sides * Wide(2.0)).of(subsets)
-    return up((weights._values(subsets) * terms).norm(q), 12 * s + 2**m)
+    transformed = Wide(sums, error=2**m * EPS)  # its sums of 2^m terms are the only inexact step
+    terms = subsets.products(sides) * transformed + Tail(m, sides * Wide(2.0)).of(subsets)
+    found = (weights.structure.values(subsets) * terms).norm(q)
+    return (found.interval() + node_error(weights, domain)).upper

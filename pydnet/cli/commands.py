@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import errno
-import json
 import math
-import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -19,38 +16,21 @@ from .._core import vector
 from .._core.types import Array
 from .._support import checks, threads
 from .._support.progress import Progress
-from .._support.rounding import Wide, times, up
 from .._version import __version__
-from ..bounds.best import error_bound, point_count, scrambled_error
-from ..bounds.sharp import drift_bound
+from ..bounds import selection
+from ..bounds.sharp import question_of
 from ..figures import merit
 from ..io import save
 from ..io.atomic import replacing
 from ..io.writers import write_text
 from ..measures import ProductMeasure
 from ..nets import DigitalNet, PolynomialLattice, Rule
-from ..nets.net import as_net
+from ..nets.net import as_net, point_count
 from ..search import cbc, korobov_search, random_search
 from . import specs, streams
+from .output import check_output, report
 
 _BLOCK_VALUES = 2**16
-
-
-def _strict(value: Any) -> Any:
-    """JSON has no infinity, so it becomes a string."""
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _report(options: Namespace, facts: dict[str, Any]) -> None:
-    if options.json:
-        print(json.dumps(_strict(facts)))
-        return
-    width = max(map(len, facts)) + 2
-    for name, value in facts.items():
-        text = json.dumps(value) if isinstance(value, dict | list) else str(value)
-        print(name.ljust(width) + (text if len(text) < 200 else f"{text[:160]} ... (see --json)"))
 
 
 def _describe(rule: Rule) -> dict[str, Any]:
@@ -81,27 +61,16 @@ def _write(options: Namespace, rule: Rule, facts: dict[str, Any]) -> None:
     """Save a rule and report on it, or print it."""
     if options.output not in (None, "-"):
         save(rule, options.output, format=options.format)
-        _report(options, {**_describe(rule), **facts, "output": options.output})
+        report(options, {**_describe(rule), **facts, "output": options.output})
     elif options.json:
-        _report(options, _describe(rule) | facts)
+        report(options, _describe(rule) | facts)
     else:
         sys.stdout.write(write_text(rule, options.format))
 
 
-def _check_output(options: Namespace, format: str | None) -> None:
-    """Find a bad place for the result before the work is done."""
-    if options.output in (None, "-"):
-        if format == "hdf5" or (format == "npy" and sys.stdout.isatty()):
-            raise ValueError(f"the format {format} needs a file; give -o")
-    elif os.path.isdir(options.output):
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), options.output)
-    elif not os.path.isdir(os.path.dirname(options.output) or "."):
-        raise FileNotFoundError(errno.ENOENT, "its folder does not exist", options.output)
-
-
 def construct(options: Namespace) -> None:
     """Build a polynomial lattice for some weights."""
-    _check_output(options, options.format)
+    check_output(options, options.format)
     if options.format in ("sobol", "soboljk"):
         raise ValueError(f"the format {options.format} cannot hold a lattice")
     weights = specs.weights_of(options.weights, options.s)
@@ -120,18 +89,15 @@ def construct(options: Namespace) -> None:
         search = random_search if options.search == "random" else korobov_search
         rule = search(options.m, weights, domain, **sampled, **shared)
     value = merit(rule, weights, domain, figure=options.figure, workers=options.workers)
-    facts = {"figure": options.figure, "merit": value, "weights": weights._describe()}
-    _write(options, rule._noting(merit=value), facts)
+    facts = {"figure": options.figure, "merit": value, "weights": weights.describe()}
+    _write(options, rule.noting(merit=value), facts)
 
 
 def points(options: Namespace) -> None:
     """Stream the points of a rule as text, CSV, JSON, .npy or HDF5."""
     to_file = options.output not in (None, "-")
-    suffix = os.path.splitext(options.output or "")[1].lower()
-    format = options.format or streams.SUFFIXES.get(
-        suffix, "json" if options.json and not to_file else "text"
-    )
-    _check_output(options, format)
+    format = streams.format_of(options.format, options.output, options.json and not to_file)
+    check_output(options, format)
     rule = _rule(options)
     start = checks.integer("--start", options.start, 0, rule.n)
     if options.n is None and not isinstance(rule, DigitalNet):
@@ -167,7 +133,7 @@ def points(options: Namespace) -> None:
     ):
         streams.write_points(stream, format, blocks(), (n, rule.s), dtype)
     if to_file and options.json:
-        _report(options, {"n": n, "s": rule.s, "format": format, "output": options.output})
+        report(options, {"n": n, "s": rule.s, "format": format, "output": options.output})
 
 
 def bound(options: Namespace) -> None:
@@ -175,19 +141,27 @@ def bound(options: Namespace) -> None:
     rule, norm = _rule(options), checks.real("--norm", options.norm, 0, math.inf, "[)")
     if options.n is None and not isinstance(rule, DigitalNet):
         raise ValueError("a sequence has no natural end; give -n or -m")
-    n, workers = point_count(rule, options.n), threads.count(options.workers)
-    checks.dual_exponent(options.p)
-    weights = specs.weights_of(options.weights, rule.s)
+    n, weights = point_count(rule, options.n), specs.weights_of(options.weights, rule.s)
     domain = specs.domain_of(options.box, options.measure, rule.s)
+    question = question_of(rule, weights, domain, options.p, options.workers)._replace(rough=True)
     facts: dict[str, Any] = {"n": n, "s": rule.s, "bound": None, "method": None}
-    scrambled = isinstance(domain, ProductMeasure) and rule.interlacing == 1
-    if not (scrambled and isinstance(domain, ProductMeasure) and not domain.is_bounded):
-        found = error_bound(rule, weights, domain, n=n, p=options.p, workers=workers)
-        facts |= {"bound": times(norm, found.value), "method": found.method}
-    if scrambled and isinstance(domain, ProductMeasure):
-        error = scrambled_error(rule, n, weights, domain, workers)
-        facts["rmse_bound"] = times(norm, up(error + drift_bound(weights, Wide(domain._drift()))))
-    _report(options, facts)
+    found, obstacles = {}, []
+    for name, methods in (
+        ("bound", selection.ON_THE_ERROR),
+        ("rmse_bound", selection.ON_THE_DEVIATION),
+    ):
+        try:
+            found[name] = selection.least(methods, question, n).times(norm)
+        except selection.NoBoundError as error:
+            obstacles.append(f"no {name}: {error}")
+    if not found:
+        raise ValueError("; ".join(obstacles))
+    for name, least in found.items():
+        facts[f"estimated_{name}" if weights.estimated else name] = least.value
+    facts["method"] = found["bound"].method if "bound" in found else None
+    if isinstance(domain, ProductMeasure) and (notes := list(domain.laws.caveats(tails=True))):
+        facts["notes"] = notes
+    report(options, facts)
 
 
 def info(options: Namespace) -> None:
@@ -206,12 +180,12 @@ def info(options: Namespace) -> None:
         facts["construction"] = rule.construction
         if options.t_value:
             facts["t_value"] = as_net("for --t-value the rule, unless -m cuts it,", rule).t_value()
-    _report(options, facts)
+    report(options, facts)
 
 
 def convert(options: Namespace) -> None:
     """Write a rule in another format."""
-    _check_output(options, options.format)
+    check_output(options, options.format)
     if options.json and options.output == "-":
         raise ValueError("--json reports on a file; give one in place of -")
     _write(options, _rule(options), {})

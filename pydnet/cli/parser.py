@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..io import FORMATS
 from ..nets.parts import RANDOMIZATIONS
-from . import commands, specs, streams
+from . import commands, runs, specs, streams
 
 _RULE = "a file, sobol:S, niederreiter:S, or a stored lattice table:M,S,DECAY"
 _WEIGHTS = """weights:
@@ -26,8 +26,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"pydnet: error: {message}; see {self.prog} --help\n")
 
 
-def _command(group: Any, run: Callable[..., None], examples: list[str], notes: str = "") -> Any:
-    listed = "".join(f"\n  pydnet {run.__name__} {example}" for example in examples)
+def _command(
+    group: Any, run: Callable[..., None], examples: list[str], notes: str = "", prefix: str = ""
+) -> Any:
+    listed = "".join(f"\n  pydnet {prefix}{run.__name__} {example}" for example in examples)
     parser = group.add_parser(
         run.__name__,
         help=run.__doc__,
@@ -62,6 +64,65 @@ def _add_rule(parser: Any, nargs: str | None = None) -> None:
 def _add_randomization(parser: Any) -> None:
     parser.add_argument("--randomize", choices=RANDOMIZATIONS)
     parser.add_argument("--seed", type=int, help="of the randomisation (default: a new one)")
+
+
+def _add_goal(parser: Any) -> None:
+    parser.add_argument("-n", type=specs.count, help="points of a replicate, or where to start")
+    parser.add_argument("--atol", type=float, help="the absolute tolerance")
+    parser.add_argument("--rtol", type=float, help="the relative tolerance")
+    parser.add_argument("--max-n", type=specs.count, help="the most points of a replicate")
+
+
+def _add_run(group: Any) -> None:
+    about = "Integrate a program in any language, through files of nodes and of values."
+    parser = group.add_parser(
+        "run",
+        help=about,
+        description=about,
+        epilog="examples:\n  pydnet run start run.h5 --measure norm -s 3 --rtol 1e-3 --seed 1\n"
+        "  pydnet run ask run.h5 -n 100 -o nodes.csv\n  pydnet run status run.h5",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    steps = parser.add_subparsers(required=True, metavar="STEP")
+
+    def step(run: Callable[..., None], example: str, notes: str = "") -> Any:
+        added = _command(steps, run, [f"run.h5 {example}"], notes, "run ")
+        added.add_argument("file", help="the HDF5 file that holds the run")
+        return added
+
+    start = step(runs.start, "--measure norm --measure beta:2,5 --atol 1e-4 --seed 1", _WEIGHTS)
+    start.add_argument(
+        "--measure",
+        metavar="NAME[:ARGS]",
+        action="append",
+        required=True,
+        help="a SciPy distribution: one for each coordinate, or one for all with -s",
+    )
+    start.add_argument("-s", type=int, help="the dimension")
+    start.add_argument("--rule", help=f"{_RULE} (default: 16 scrambles of Sobol')")
+    start.add_argument("--replicates", type=specs.count, help="Owen scrambles of the rule")
+    start.add_argument("--seed", type=int, help="of the scrambles (default: a new one)")
+    start.add_argument("--center", action=argparse.BooleanOptionalAction, help="as in integrate")
+    start.add_argument("--confidence", type=float, help="of the intervals (default: 0.95)")
+    start.add_argument("-w", "--weights", help="for a proved bound, with --norm; see below")
+    start.add_argument("--norm", type=float, help="of the integrand")
+    _add_goal(start)
+
+    ask = step(
+        runs.ask, "-n 1000 -o nodes-{}.npy", "It prints nothing if no nodes are wanted now.\n"
+    )
+    ask.add_argument("-o", "--output", required=True, help="a file; {} stands for the batch's name")
+    ask.add_argument("--format", choices=streams.FORMATS, help="default: by the file's suffix")
+    which = ask.add_mutually_exclusive_group()
+    which.add_argument("-n", type=specs.count, help="the most nodes")
+    which.add_argument("--again", metavar="BATCH", help="write a pending batch once more")
+
+    tell = step(runs.tell, "0-0-1000 values.csv")
+    tell.add_argument("batch", help="the name that ask printed")
+    tell.add_argument("values", help="a .npy file, or text with a row for each node")
+    step(runs.status, "--json")
+    _add_goal(step(runs.refine, "--atol 1e-5"))
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -155,4 +216,5 @@ def build_parser() -> argparse.ArgumentParser:
     convert.add_argument("output", help="a file, or - for standard output")
     convert.add_argument("--format", choices=FORMATS, help="default: by the file's suffix")
     _add_randomization(convert)
+    _add_run(group)
     return parser

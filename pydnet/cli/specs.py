@@ -12,17 +12,18 @@ import numpy as np
 
 from .. import tables
 from .._core.types import Floats
-from .._support import checks, limits
+from .._support import checks
 from ..io import load
 from ..io.files import limited_bytes
 from ..io.lines import decode
 from ..measures import Box, ProductMeasure
-from ..measures.product import Domain
+from ..measures.domain import Domain
 from ..nets import Rule, niederreiter, sobol
-from ..weights import GeneralWeights, OrderWeights, PODWeights, ProductWeights, Weights
+from ..weights import OrderWeights, PODWeights, ProductWeights, Weights
+from ..weights.records import dimension, first_coordinates, weights_from
+from . import sheets
 
 _REAL = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
-_DECIMAL_COMMA = re.compile(r"(?<!\S)[0-9]{1,40},[0-9]{1,40}(?:[eE][-+]?[0-9]{1,4})?(?!\S)")
 _LAW = re.compile(rf"(?:({_REAL})\*)?(?:j\^({_REAL})|({_REAL})\^(-?)j)")
 
 
@@ -54,28 +55,17 @@ def rule_of(text: str) -> Rule:
     return (sobol if name == "sobol" else niederreiter)(int(rest))
 
 
-def _dimension(s: int | None) -> int:
-    if s is None:
-        raise ValueError("these weights need the dimension; give -s")
-    return checks.integer("s", s, 1, limits.COORDINATES)
-
-
-def _first(values: Any, s: int | None) -> Floats:
-    gamma = checks.reals("weights", values, 1, 0)
-    if s is not None and len(gamma) < _dimension(s):
-        raise ValueError(f"the weights list {len(gamma)} coordinates, but s is {s}")
-    return gamma[:s]
-
-
 def _coordinates(text: str, s: int | None) -> Floats:
     law = _LAW.fullmatch(text.replace("**", "^").replace(" ", "")) if len(text) < 200 else None
     if law is None:
         values = _numbers("weights that are no law like j^-2 or 0.9^j", text)
-        return _first(values * _dimension(s) if len(values) == 1 and s is not None else values, s)
-    j = np.arange(1.0, _dimension(s) + 1)
+        return first_coordinates(
+            values * dimension(s) if len(values) == 1 and s is not None else values, s
+        )
+    j = np.arange(1.0, dimension(s) + 1)
     with np.errstate(all="ignore"):
         powers = j ** float(law[2]) if law[2] else float(law[3]) ** (-j if law[4] else j)
-        return _first(float(law[1] or 1) * powers, s)
+        return first_coordinates(float(law[1] or 1) * powers, s)
 
 
 def weights_of(text: str, s: int | None) -> Weights:
@@ -87,7 +77,7 @@ def weights_of(text: str, s: int | None) -> Weights:
     if kind == "product":
         return ProductWeights(_coordinates(rest, s))
     if kind == "order":
-        return OrderWeights(_numbers("weights", rest), _dimension(s))
+        return OrderWeights(_numbers("weights", rest), dimension(s))
     orders, _, rest = rest.partition(":")
     if kind != "pod" or not rest:
         raise ValueError(
@@ -99,45 +89,26 @@ def weights_of(text: str, s: int | None) -> Weights:
     return PODWeights(_numbers("the weights of the orders", orders), _coordinates(rest, s))
 
 
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(fields := dict(pairs)) < len(pairs):
+        raise ValueError(f"a field stands twice among {checks.show([key for key, _ in pairs])}")
+    return fields
+
+
 def weights_in(name: str, text: str, s: int | None) -> Weights:
-    """Read a file of numbers, or the JSON that `construct --json` prints as "weights"."""
+    """Read a sheet of numbers, or the JSON that `construct --json` prints as "weights"."""
     try:
         if not text.lstrip().startswith(("{", "[")):
-            values: list[float] = []
-            for number, line in enumerate(text.splitlines(), 1):
-                if data := line.partition("#")[0].strip():
-                    if found := _DECIMAL_COMMA.search(data):
-                        raise ValueError(
-                            f"line {number}: {found[0]} may be one number or two; write decimals "
-                            "with a point, and a space after a comma"
-                        )
-                    values += _numbers(f"line {number}", data)
-            return ProductWeights(_first(values, s))
-        fields = json.loads(text)
-        if isinstance(fields, list):
-            return ProductWeights(_first(fields, s))
-        kind = checks.choice(
-            "type", str(fields["type"]).lower(), ("product", "pod", "factorial", "order", "general")
-        )
-        if kind == "general":
-            listed = {tuple(u): value for u, value in fields["subsets"]}
-            if len(listed) < len(fields["subsets"]):
-                raise ValueError("a subset is listed twice")
-            return GeneralWeights(listed, _dimension(fields.get("s") if s is None else s))
-        if kind == "order":
-            return OrderWeights(fields["Gamma"], _dimension(fields.get("s") if s is None else s))
-        gamma = _first(fields["gamma"], s)
-        if kind == "factorial":
-            return PODWeights.factorial(gamma, fields.get("power", 1))
-        return ProductWeights(gamma) if kind == "product" else PODWeights(fields["Gamma"], gamma)
-    except KeyError as error:
-        raise ValueError(f"{name}: the weights lack the field {error}") from None
+            return ProductWeights(first_coordinates(sheets.number_list(text), s))
+        fields = json.loads(text, object_pairs_hook=_once)
+        record = {"type": "product", "gamma": fields} if isinstance(fields, list) else fields
+        return weights_from(record, s)
     except (ValueError, TypeError, RecursionError) as error:
         raise ValueError(f"{name}: {error}") from None
 
 
-def measure_of(text: str, s: int) -> ProductMeasure:
-    """Return s copies of a SciPy distribution, written like beta:2,5."""
+def distribution_of(text: str) -> Any:
+    """Return a SciPy distribution, written like beta:2,5."""
     from scipy import stats
 
     name, _, rest = text.lower().partition(":")
@@ -147,13 +118,16 @@ def measure_of(text: str, s: int) -> ProductMeasure:
             f"--measure must name a distribution of scipy.stats, like beta:2,5, not {text}"
         )
     try:
-        return ProductMeasure(
-            [family(*(_numbers("the arguments of --measure", rest) if rest else ()))] * s
-        )
+        return family(*(_numbers("the arguments of --measure", rest) if rest else ()))
     except TypeError:
         raise ValueError(
             f"--measure {name} takes the arguments {family.shapes or 'none'}, then loc and scale"
         ) from None
+
+
+def measure_of(text: str, s: int) -> ProductMeasure:
+    """Return s copies of a distribution."""
+    return ProductMeasure([distribution_of(text)] * s)
 
 
 def domain_of(box: str | None, measure: str | None, s: int) -> Domain:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import IO
 
@@ -10,7 +11,13 @@ import numpy as np
 from .._core.types import Array
 
 FORMATS = ("text", "csv", "json", "npy", "hdf5")
-SUFFIXES = {".csv": "csv", ".json": "json", ".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5"}
+_SUFFIXES = {".csv": "csv", ".json": "json", ".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5"}
+
+
+def format_of(given: str | None, path: str | None, as_json: bool = False) -> str:
+    """Return the format that is given, or else the one that a file's suffix names."""
+    suffix = os.path.splitext(path or "")[1].lower()
+    return given or _SUFFIXES.get(suffix, "json" if as_json else "text")
 
 
 def write_points(

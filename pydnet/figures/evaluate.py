@@ -16,21 +16,25 @@ from .._core import kernel as core
 from .._core import matrices, summation
 from .._core.types import Floats, Words
 from .._support import limits, threads
+from .._support.interval import EPS, Interval
 from .._support.progress import Progress
-from .._support.rounding import EPS, Wide, up
-from ..measures.product import Domain
+from .._support.rounding import Wide
+from ..measures.domain import Domain
 from ..nets import DigitalNet
 from ..nets.net import as_net
-from ..weights.base import Listed, Orders, Structure, Weights, as_weights
+from ..weights.base import Weights, as_weights
+from ..weights.structures import Structure
+from ..weights.structures.base import NEGLIGIBLE_BITS
 from ..weights.subsets import Subsets
 from .kernels import Kernel, Setting, kernel_of
 from .syndromes import Syndromes
 
 ACCURACY = 2.0**-30  # relative, of every figure that memory allows
-_NEGLIGIBLE = 130  # orders that hold under 2 to the minus this of the sum at the origin are dropped
-_KEPT_ORDERS = 8  # always: the first order may be large at the origin, and yet add nothing
 _TASK_STEPS = 2**21
 _BATCH = 64  # tasks whose results are held at a time
+_UNDERFLOW = 2.0**-1000  # more than all that underflow can lose
+_SIZE_SLACK = 1 + 2.0**-18  # the sizes are plain sums, of at most 2^33 tiles
+_DUAL_ROUNDINGS = 70  # a coordinate: one for each level, and the weights'
 
 
 class Enclosure(NamedTuple):
@@ -40,26 +44,15 @@ class Enclosure(NamedTuple):
     error: float
 
     @property
-    def upper(self) -> float:
-        """A number no less than the exact sum."""
-        return up(self.value + self.error)
+    def interval(self) -> Interval:
+        """The same, as an interval."""
+        return Interval.around(self.value, self.error)
 
 
 def setting_of(words: Words, domain: Any, workers: int, grid: int = 0) -> Setting:
     """Describe a net, given by its columns, to a figure."""
     depths = matrices.last_digits(matrices.pivots(words))
     return Setting(domain, words.shape[1], depths, workers, grid)
-
-
-def significant(weights: Weights, kernel: Kernel) -> Structure:
-    """Return the structure of the weights, without the orders that are too small to matter."""
-    structure = weights._structure(kernel.power)
-    if not isinstance(structure, Orders) or len(structure.used) <= _KEPT_ORDERS:
-        return structure
-    logs = weights._order_sums(kernel.peaks(), kernel.power).log2()
-    count = np.flatnonzero(logs >= logs.max() - _NEGLIGIBLE - math.log2(len(logs)))[-1] + 1
-    count = max(count, _KEPT_ORDERS)
-    return Orders(structure.gamma, structure.ratios[:count], structure.used[:count])
 
 
 def check_work(m: int, steps: int) -> None:
@@ -82,7 +75,7 @@ def _mean(
     tiles = 1 << (columns.shape[1] - core.BITS)
     count = min(tiles, 1 << max(0, (_TASK_STEPS // max(steps, 1)).bit_length() - 1 - core.BITS))
     total, sizes = None, 0.0
-    with Progress("kernel sums", tiles << core.BITS, "points") as progress:
+    with Progress("kernel sums", tiles << core.BITS, "points") as progress, threads.kept():
 
         def run(first: int) -> Floats:
             part = task(columns, first, count)
@@ -95,9 +88,8 @@ def _mean(
                 total = part if total is None else summation.merge(total, part)
                 sizes = sizes + part[2]
     assert total is not None
-    return total[0] / 2 ** columns.shape[1], np.asarray(sizes) / 2 ** columns.shape[1] * (
-        1 + 2.0**-18
-    )
+    n = 2 ** columns.shape[1]
+    return total[0] / n, np.asarray(sizes) / n * _SIZE_SLACK
 
 
 def _errors(
@@ -111,7 +103,7 @@ def _errors(
     """
     unit = 8 * EPS**2 if precise else EPS
     relative = (2 * factors + 12) * unit + 2.0 ** (m - 110)
-    return relative * sizes + EPS * np.abs(values) + (factors + 1) * 2.0**-99 * peak + 2.0**-1000
+    return relative * sizes + EPS * np.abs(values) + (factors + 1) * 2.0**-99 * peak + _UNDERFLOW
 
 
 def subset_means(
@@ -133,6 +125,8 @@ def subset_means(
     values, found = _mean(words[active], len(active) + 2 * len(subsets.sizes), workers, task)
     sizes = found if sizes is None else sizes
     errors = _errors(values, sizes, subsets.sizes, 1.0, words.shape[1], precise)
+    # Each factor's levels were rounded, and the mean is a positive polynomial in them.
+    units.error = kernel.scales.error + 2 * EPS
     return np.maximum(values, 0), errors, sizes, subsets.products(units)
 
 
@@ -147,18 +141,18 @@ class _Passes:
         self.sizes: Floats | None = None
 
     def __call__(self) -> Enclosure:
-        words, structure, precise = self.words, self.structure, self.sizes is not None
-        if isinstance(structure, Listed):
-            values, errors, self.sizes, units = subset_means(
-                words, self.kernel, structure.subsets, self.workers, self.sizes
-            )
-            factors = structure.values * units
-            value, error = (float((factors * Wide(x)).total().floats()) for x in (values, errors))
-            return Enclosure(value, error)
-        table = core.tables(*self.kernel.rows(structure.gamma))
-        ratios, used = (None, None)
-        if isinstance(structure, Orders):
-            ratios, used = structure.ratios.floats(), structure.used
+        return self.structure.on_points(self)
+
+    def by_subsets(self, subsets: Subsets, values: Wide) -> Enclosure:
+        means, errors, self.sizes, units = subset_means(
+            self.words, self.kernel, subsets, self.workers, self.sizes
+        )
+        value, error = ((values * units * Wide(x)).total() for x in (means, errors))
+        return Enclosure(float(value.floats()), error.upper)
+
+    def by_orders(self, gamma: Wide, ratios: Floats | None, used: Floats | None) -> Enclosure:
+        words, precise = self.words, self.sizes is not None
+        table = core.tables(*self.kernel.rows(gamma))
 
         def task(columns: Words, first: int, count: int) -> Floats:
             return core.weighted_sum(columns, table, ratios, used, first, count, precise)
@@ -174,7 +168,7 @@ class _Passes:
 def evaluate(
     words: Words,
     kernel: Kernel,
-    weights: Weights,
+    structure: Structure,
     workers: int,
     enough: float = 0.0,
     accuracy: float = ACCURACY,
@@ -185,10 +179,11 @@ def evaluate(
     """
     s, m = words.shape
     check_work(m, 1)
-    peak = weights._up(weights._sum(kernel.peaks(), kernel.power))
+    structure, peaks = structure**kernel.power, kernel.peaks()
+    peak = structure.sum(peaks).upper
     if peak in (0, math.inf):
         return Enclosure(peak, 0.0)
-    structure = significant(weights, kernel)
+    structure = structure.significant(peaks)
     passes = _Passes(words, kernel, structure, peak, workers)
     best = Enclosure(math.inf, math.inf)
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
@@ -199,7 +194,8 @@ def evaluate(
             if best.error <= max(accuracy * best.value, enough):
                 break
     # The levels and the weights were rounded, and the sum is a positive polynomial in them.
-    return Enclosure(best.value, best.error + 4 * (s + 2) * EPS * best.value)
+    inputs = 4 * (s + 2) * EPS + 2 * (s * kernel.scales.error + structure.error)
+    return Enclosure(best.value, best.error + inputs * best.value)
 
 
 def _dual_side(words: Words, kernel: Kernel, structure: Structure, peak: float) -> Enclosure:
@@ -211,8 +207,8 @@ def _dual_side(words: Words, kernel: Kernel, structure: Structure, peak: float) 
         for rows in matrices.rows(words, 64):
             state.advance(rows)
             progress.advance()
-    dropped = 2.0**-_NEGLIGIBLE * peak if isinstance(structure, Orders) else 0.0
-    return Enclosure(state.total, 70 * s * EPS * state.total + dropped + 2.0**-1000)
+    dropped = 2.0**-NEGLIGIBLE_BITS * peak if structure.rows else 0.0
+    return Enclosure(state.total, _DUAL_ROUNDINGS * s * EPS * state.total + dropped + _UNDERFLOW)
 
 
 def merit(
@@ -251,8 +247,8 @@ def merit(
     >>> merit(pydnet.sobol(2).net(4), pydnet.ProductWeights([1, 1]))
     0.21875
     """
-    words, workers = as_net("net", net)._cache_words, threads.count(workers)
+    words, workers = as_net("net", net).words, threads.count(workers)
     weights = as_weights(weights, net.s)
     check_work(net.m, net.s)
     kernel = kernel_of(figure, setting_of(words, domain, workers))
-    return evaluate(words, kernel, weights, workers).value
+    return evaluate(words, kernel, weights.structure, workers).value

@@ -10,11 +10,13 @@ import numpy as np
 
 from .._core.types import Array, Floats
 from .._support import checks, limits
+from .._support.interval import Interval
 from .._support.rounding import Wide
+from ..measures.domain import as_box, measure_of, sides_of
 from ..measures.levels import DEPTH, Levels
-from ..measures.product import as_box, lengths_of, measure_of
 
 _J = np.arange(DEPTH + 1)
+_BYTES = 4096  # that the tables of a coordinate take while they are made
 
 
 class Kernel(NamedTuple):
@@ -32,12 +34,13 @@ class Kernel(NamedTuple):
 
     def peaks(self) -> Wide:
         """Return omega(0), the largest size of each coordinate's kernel."""
-        return self.scales * Wide(self.constant + self.levels.sum(axis=1)[self.kinds])
+        sums = Interval(self.levels).sum(axis=1) + self.constant
+        return self.scales * Wide(sums.hi[self.kinds])
 
     def rows(self, factors: Wide) -> tuple[Floats, Floats]:
         """Return the levels and the constant of each coordinate, times its factor."""
         scales = self.scales * factors
-        limits.require_memory(4096 * len(scales), f"a figure of s = {len(scales)}", "lower s")
+        limits.require_memory(_BYTES * len(scales), f"a figure of s = {len(scales)}", "lower s")
         levels = (scales[:, None] * Wide(self.levels[self.kinds])).floats()
         return levels, (scales * Wide(self.constant)).floats()
 
@@ -57,17 +60,17 @@ class Setting(NamedTuple):
         return len(self.depths)
 
 
-def halves(m: int, lengths: Floats) -> Kernel:
+def halves(m: int, sides: Wide) -> Kernel:
     """Return the kernel of the paper's B: c_j = L / 2 for j < m."""
-    return Kernel(Wide(lengths), np.where(m > _J, 0.5, 0)[None], np.zeros(len(lengths), np.intp))
+    return Kernel(sides, np.where(m > _J, 0.5, 0)[None], np.zeros(len(sides), np.intp))
 
 
 def _paper(setting: Setting) -> Kernel:
-    return halves(setting.m, lengths_of(setting.domain, setting.s))
+    return halves(setting.m, sides_of(setting.domain, setting.s))
 
 
 def _discrepancy(setting: Setting) -> Kernel:
-    return halves(setting.m, np.ones(setting.s))._replace(constant=1.0)
+    return halves(setting.m, Wide(np.ones(setting.s)))._replace(constant=1.0)
 
 
 def _lumped(kinds: Array, depths: Array, each: Floats, beyond: Floats) -> tuple[Floats, Array]:
@@ -86,13 +89,13 @@ def _smoothness(alpha: float, setting: Setting) -> Kernel:
 
 def marginal_levels(setting: Setting) -> tuple[list[Levels], Array, Wide]:
     """Return the levels of the distinct marginals, and each coordinate's kind and scale."""
-    measure = measure_of(setting.domain, setting.s)
-    found = measure._levels(max(setting.m, setting.grid), setting.workers)
-    return found, measure._index, Wide([levels.scale for levels in found])[measure._index]
+    laws = measure_of(setting.domain, setting.s).laws
+    found = laws.levels(max(setting.m, setting.grid), setting.workers)
+    return found, laws.index, Wide([levels.scale for levels in found])[laws.index]
 
 
 def _measure(setting: Setting) -> Kernel:
-    lengths_of(setting.domain, setting.s)
+    sides_of(setting.domain, setting.s)
     found, kinds, scales = marginal_levels(setting)
     spans = np.array([np.append(levels.spans, 0) for levels in found])
     return Kernel(scales, spans / 2 * (setting.m > _J), kinds)

@@ -10,33 +10,28 @@ import numpy as np
 from .._core import syndromes
 from .._core.types import Floats, Words
 from .._support import limits
-from .._support.rounding import Wide
-from ..weights.base import Listed, Orders, Structure
+from ..weights.structures import Structure
 from .kernels import Kernel
 
 _MOST_M = 26
+_ARRAYS = 6  # of 2^m numbers, beside the structure's rows
 
 
 class Syndromes:
     """The weights of the vectors on the coordinates so far; `total` is their figure."""
 
     def __init__(self, m: int, kernel: Kernel, structure: Structure) -> None:
-        self.structure = structure
-        factors = (
-            Wide(np.ones(len(kernel.kinds))) if isinstance(structure, Listed) else structure.gamma
-        )
-        self.levels, self.constants = kernel.rows(factors)
+        self.levels, self.constants = kernel.rows(structure.gamma)
         self.total = 0.0
         self._rows: list[Words] = []
-        self._sums = [np.zeros(1 << m)]  # of each order; for product weights, of all at once
-        self._sums[0][0] = 1
-        self._ending = structure.by_last() if isinstance(structure, Listed) else {}
+        origin = np.zeros(1 << m)
+        origin[0] = 1
+        self._state = structure.dual_state(origin, self._spread)
 
     @staticmethod
     def affordable(m: int, structure: Structure) -> bool:
         """Tell whether the arrays fit in half of the memory."""
-        arrays = 6 + (len(structure.used) if isinstance(structure, Orders) else 0)
-        return m <= _MOST_M and 16 * arrays << m <= limits.memory()
+        return m <= _MOST_M and 8 * (_ARRAYS + structure.rows) << m <= limits.memory() // 2
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -53,33 +48,12 @@ class Syndromes:
 
     def multiplier(self) -> Floats:
         """Return the weights of the vectors that the next coordinate extends."""
-        structure = self.structure
-        if isinstance(structure, Orders):
-            # Order l is kept times the ratios before it, so that it stays in range.
-            shares = structure.used * structure.ratios.floats()
-            return sum((share * v for share, v in zip(shares, self._sums)), 0 * self._sums[0])
-        if not isinstance(structure, Listed):
-            return self._sums[0]
-        total = 0 * self._sums[0]
-        for earlier, weight in self._ending.get(len(self), []):
-            v = float(weight.floats()) * self._sums[0]
-            for i in earlier:
-                v = self._spread(v, i)
-            total += v
-        return total
+        return self._state.multiplier(len(self))
 
     def advance(self, rows: Words) -> None:
         """Add a coordinate, given the rows of its matrix."""
-        structure, i, v = self.structure, len(self), self.multiplier()
+        i, v = len(self), self.multiplier()
         self._rows.append(rows)
-        added = self._spread(v, i)
-        self.total += float(added[0])
-        if isinstance(structure, Orders):
-            if len(self._sums) < len(structure.used):
-                self._sums.append(0 * v)
-            for order, ratio in reversed(
-                list(enumerate(structure.ratios.floats()[: len(self._sums) - 1]))
-            ):
-                self._sums[order + 1] += ratio * self._spread(self._sums[order], i)
-        elif not isinstance(structure, Listed):
-            v += added
+        extended = self._spread(v, i)
+        self.total += float(extended[0])
+        self._state.advance(i, extended)

@@ -1,7 +1,17 @@
 """Integration against a product measure."""
 
-from .driver import ConvergenceWarning, integrate
+from .api import integrate
+from .batch import Batch
 from .proofs import UnreachableToleranceError
+from .report import ConvergenceWarning
 from .result import IntegrationResult
+from .run import Run
 
-__all__ = ["ConvergenceWarning", "IntegrationResult", "UnreachableToleranceError", "integrate"]
+__all__ = [
+    "Batch",
+    "ConvergenceWarning",
+    "IntegrationResult",
+    "Run",
+    "UnreachableToleranceError",
+    "integrate",
+]

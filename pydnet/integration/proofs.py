@@ -6,17 +6,19 @@ import math
 from typing import Any, NamedTuple
 
 from .._support import checks, limits
-from .._support.rounding import Wide, times, up
-from ..bounds.best import error_bound, scrambled_error
-from ..bounds.sharp import drift_bound
-from ..measures.levels import InfiniteVariance
-from ..measures.marginal import GRID_BITS
-from ..measures.product import ProductMeasure
+from .._support.interval import Interval
+from ..bounds import selection
+from ..bounds.methods import Question
+from ..bounds.selection import Bound, NoBoundError
+from ..measures import ProductMeasure
+from ..measures.domain import unbounded
+from ..measures.law import GRID_BITS
 from ..nets import Rule
-from ..norms import EstimatedNorm, EstimatedWeights
-from ..weights.base import as_weights
+from ..weights.base import Weights, as_weights
+from ..weights.estimates import is_estimated
 
 _QUICK_STEPS = 2**27  # points times coordinates of a bound that comes at once
+_MARGIN = 4  # by which a bound may beat its rate
 
 
 class UnreachableToleranceError(ValueError):
@@ -26,55 +28,69 @@ class UnreachableToleranceError(ValueError):
     n: int
 
 
+class Promise(NamedTuple):
+    """What the user says of f's derivatives."""
+
+    weights: Weights | None
+    norm: float | None
+    p: float
+    estimated: bool
+
+    @classmethod
+    def checked(cls, weights: Any, norm: Any, p: Any, s: int) -> Promise:
+        """Check the arguments."""
+        return cls(
+            None if weights is None else as_weights(weights, s),
+            None if norm is None else checks.real("norm", norm, 0, math.inf, "[)"),
+            checks.real("p", p, 1, math.inf, "[]"),
+            is_estimated(norm) or (weights is not None and weights.estimated),
+        )
+
+
 class Proof(NamedTuple):
     """The bounds for some n, without the rounding of the sum."""
 
-    bound: float | None = None
-    method: str | None = None
-    deviation: float | None = None  # of the mean of the replicates
-    bias: float = 0.0
+    error: Bound | None = None
+    deviation: Bound | None = None  # of the mean of the replicates; its floor is a bias
     notes: tuple[str, ...] = ()
 
-    def radius(self, confidence: float) -> float:
+    def chebyshev(self, confidence: float) -> Bound | None:
         """Return the half-width of Chebyshev's interval."""
-        if self.deviation is None:
-            return math.inf
-        return up(self.deviation / math.sqrt(1 - confidence) + self.bias, 4)
+        factor = 1 / (1 - Interval(confidence)).sqrt()
+        return self.deviation and self.deviation.times(factor, floor_too=False)
 
     def stopped(self, doublings: int) -> Proof:
         """Return what still holds if the values of f chose to stop after this many doublings.
 
         Stop k gets the share 1 / ((k + 1)(k + 2)) of the risk, and those shares sum to 1.
         """
-        if self.deviation is None:
-            return self
-        factor = math.sqrt((doublings + 1) * (doublings + 2))
-        return self._replace(deviation=up(self.deviation * factor, 2))
+        factor = Interval((doublings + 1) * (doublings + 2)).sqrt()
+        return self._replace(deviation=self.deviation and self.deviation.times(factor, False))
+
+    def bounds(self, confidence: float) -> list[Bound]:
+        """Return the errors that are guaranteed, surely or with that confidence."""
+        return [bound for bound in (self.error, self.chebyshev(confidence)) if bound]
 
     def least(self, confidence: float) -> float:
-        """Return the least error that is guaranteed, surely or with that confidence."""
-        return min(math.inf if self.bound is None else self.bound, self.radius(confidence))
+        """Return the least of them."""
+        return min((bound.value for bound in self.bounds(confidence)), default=math.inf)
+
+    def forecast(self, confidence: float, doublings: int, margin: float = 1) -> float:
+        """Return what `least` could fall to at best, if each bound beat its rate by a margin."""
+        return min(
+            bound.falling * 2.0 ** (-bound.rate * doublings) / margin + bound.floor
+            for bound in self.bounds(confidence)
+        )
 
 
 class Prover:
     """Bounds the error of the mean of `replicates` independent copies of a rule."""
 
     def __init__(
-        self,
-        rule: Rule,
-        replicates: int,
-        measure: ProductMeasure,
-        weights: Any,
-        norm: Any,
-        p: Any,
-        workers: int,
+        self, rule: Rule, replicates: int, measure: ProductMeasure, promise: Promise, workers: int
     ) -> None:
         self.rule, self.replicates, self.measure = rule, replicates, measure
-        self.p, self.workers = p, workers
-        checks.dual_exponent(p)
-        self.weights = None if weights is None else as_weights(weights, measure.s)
-        self.norm = None if norm is None else checks.real("norm", norm, 0, math.inf, "[)")
-        self.estimated = isinstance(weights, EstimatedWeights) or isinstance(norm, EstimatedNorm)
+        self.promise, self.workers = promise, workers
         self._known: dict[int, Proof] = {}
 
     def at(self, n: int) -> Proof:
@@ -84,74 +100,58 @@ class Prover:
         return self._known[n]
 
     def _prove(self, n: int) -> Proof:
-        rule, weights, norm, measure = self.rule, self.weights, self.norm, self.measure
-        notes = []
-        if not measure.is_bounded:
-            first = int(measure.box.lengths.argmax())
-            notes.append(f"no deterministic bound: marginal {first} is unbounded")
+        (weights, norm, p, estimated), measure = self.promise, self.measure
+        error, deviation, notes = None, None, []
         if weights is None or norm is None:
+            if fault := unbounded(measure, measure.s):
+                notes.append(f"no deterministic bound: {fault}")
             if weights is not None or norm is not None:
                 notes.append("no bounds: they need both weights and norm")
-            return Proof(notes=tuple(notes))
-        proof = Proof(bias=times(norm, drift_bound(weights, Wide(measure._drift()))))
-        if measure.is_bounded:
-            found = error_bound(rule, weights, measure, n=n, p=self.p, workers=self.workers)
-            proof = proof._replace(
-                bound=up(times(norm, found.value) + proof.bias), method=found.method
-            )
-        if self.estimated:
+            return Proof(notes=(*notes, *measure.laws.caveats()))
+        q = checks.dual_exponent(p)
+        question = Question(self.rule, weights, measure, q, self.workers, rough=True)
+        try:
+            error = selection.least(selection.ON_THE_ERROR, question, n).times(norm)
+        except NoBoundError as obstacle:
+            notes.append(f"no deterministic bound: {obstacle}")
+        if estimated:
             notes.append("nothing is proved: the weights or the norm are estimates")
-        elif rule.randomization in ("owen", "linear") and rule.interlacing > 1:
-            notes.append("no rmse_bound: the rule is interlaced")
-        elif rule.randomization in ("owen", "linear"):
+        elif self.rule.randomization in ("owen", "linear"):
             try:
-                deviation = scrambled_error(rule, n, weights, measure, self.workers)
-                proof = proof._replace(
-                    deviation=times(norm, up(deviation / math.sqrt(self.replicates), 2))
-                )
-            except InfiniteVariance as error:
-                notes.append(f"no rmse_bound: {error}")
-        return proof._replace(notes=tuple(notes))
+                deviation = selection.least(selection.ON_THE_DEVIATION, question, n).times(norm)
+                deviation = deviation.times(1 / Interval(self.replicates).sqrt(), floor_too=False)
+            except NoBoundError as obstacle:
+                notes.append(f"no rmse_bound: {obstacle}")
+        notes += measure.laws.caveats(tails=bool(error or deviation))
+        return Proof(error, deviation, tuple(notes))
 
     def can_guarantee(self, n: int) -> bool:
         """Tell whether any bound applies, by trying n points."""
-        proof = self.at(n)
-        return not self.estimated and (proof.bound is not None or proof.deviation is not None)
+        return not self.promise.estimated and bool(self.at(n).error or self.at(n).deviation)
 
     def choose(self, atol: float, confidence: float, first: int, most: int) -> int:
         """Return `first`, or the first power of two up to `most` that guarantees `atol`.
 
-        No bound here falls faster than 1 / N, or N^-3/2 for a deviation, but for a small factor.
-        That rules out sizes without the cost of their bounds.
+        Each bound knows how fast it can fall, which rules out sizes without the cost of theirs.
         """
         steps = limits.KERNEL_WORK // self.rule.s
         top = min(most, 2**limits.KERNEL_M, steps).bit_length() - 1
         n = first
         while (proof := self.at(n)).least(confidence) > atol:
             m = n.bit_length() - 1
-            hopeful = [
-                k for k in range(m + 1, top + 1) if self._hope(proof, k - m, confidence) <= 4 * atol
-            ]
-            if not hopeful and (m >= min(GRID_BITS, top)):
+            sizes = range(m + 1, top + 1)
+            hopeful = [k for k in sizes if proof.forecast(confidence, k - m, _MARGIN) <= atol]
+            if not hopeful and m >= min(GRID_BITS, top):
                 raise self._refusal(atol, confidence, n, top)
+            # Below the marginals' least grid a forecast is not trusted to refuse.
             n = 2 ** (min(hopeful[:1] + [GRID_BITS, top]) if m < GRID_BITS else hopeful[0])
         return n
-
-    @staticmethod
-    def _hope(proof: Proof, doublings: int, confidence: float) -> float:
-        """Extrapolate at the best rates; the bias, which stays, is counted four times."""
-        bound = None if proof.bound is None else proof.bound / 2**doublings
-        deviation = None if proof.deviation is None else proof.deviation / 8 ** (doublings / 2)
-        return Proof(bound, None, deviation).least(confidence) + 4 * proof.bias
 
     def _refusal(
         self, atol: float, confidence: float, n: int, top: int
     ) -> UnreachableToleranceError:
         quick = min(top, (_QUICK_STEPS // self.rule.s).bit_length() - 1)
-        if (
-            all(marginal._closed_form for marginal in self.measure._distinct)
-            or quick <= GRID_BITS + 2
-        ):
+        if all(law.closed_form for law in self.measure.laws.distinct) or quick <= GRID_BITS + 2:
             n = max(n, 2**quick)
         proof, doublings = self.at(n), top - n.bit_length() + 1
         message = (
@@ -159,8 +159,8 @@ class Prover:
             f"found is {proof.least(confidence):.3g}, with n = {n}"
         )
         if doublings > 0:
-            hope = self._hope(proof, doublings, confidence)
-            message += f", and 2**{top} points would reach about {hope:.1g} at best"
+            best = proof.forecast(confidence, doublings)
+            message += f", and 2**{top} points would reach about {best:.1g} at best"
         error = UnreachableToleranceError(
             f"{message}. Raise atol or max_n, or leave out norm to get an estimated error"
         )

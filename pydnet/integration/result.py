@@ -42,6 +42,9 @@ class IntegrationResult:
         Estimated: what `bound` would be if weights from `norms.estimate` were true.
     confidence : float
     notes : tuple of str
+        Why a field is missing, what a proof rests on that is not proved, and any warning.
+    replicate_means : ndarray
+        One row for each replicate: its own estimate.
     """
 
     estimate: Any
@@ -59,6 +62,7 @@ class IntegrationResult:
     interval: tuple[Any, Any] | None = None
     estimated_bound: float | None = None
     notes: tuple[str, ...] = ()
+    replicate_means: Any = None
 
     def _rows(self) -> list[tuple[str, str]]:
         level = f"{100 * self.confidence:g}%"

@@ -10,7 +10,8 @@ from .._support import checks, limits
 from ..nets import Rule
 from ..nets.rule import as_rule
 from .atomic import replacing
-from .hdf5 import SIGNATURE, read_hdf5, write_hdf5
+from .container import is_hdf5
+from .hdf5 import read_hdf5, write_hdf5
 from .lines import FormatError, decode
 from .readers import read_text
 from .writers import write_text
@@ -19,12 +20,13 @@ FORMATS = ("dnet", "plattice", "sobol", "soboljk", "hdf5")
 _ALIASES = {"h5": "hdf5", "hdf": "hdf5"}
 
 
-def _path(path: Any) -> str:
+def as_path(path: Any, argument: str = "path") -> str:
+    """Check an argument that names a file."""
     if not isinstance(path, str | bytes | os.PathLike):
-        raise TypeError(f"path must be a string or a Path, not {checks.show(path)}")
+        raise TypeError(f"{argument} must be a string or a Path, not {checks.show(path)}")
     name = os.fsdecode(path)
     if not name or "\0" in name:
-        raise ValueError(f"path must name a file, not be {name!r}")
+        raise ValueError(f"{argument} must name a file, not be {name!r}")
     return name
 
 
@@ -34,9 +36,9 @@ def _format(format: Any) -> str | None:
     return None if format is None else checks.choice("format", format, FORMATS)
 
 
-def limited_bytes(name: str, stream: IO[bytes], head: bytes = b"") -> bytes:
-    """Return the rest of a text file, or refuse one past the limit."""
-    parts, size = [head], os.fstat(stream.fileno()).st_size
+def limited_bytes(name: str, stream: IO[bytes]) -> bytes:
+    """Return a text file, or refuse one past the limit."""
+    parts, size = [b""], os.fstat(stream.fileno()).st_size
     while size <= limits.TEXT_BYTES and (part := stream.read(2**20)):
         parts.append(part)
         size = max(size, (len(parts) - 2) * 2**20)  # a pipe does not tell its size
@@ -64,16 +66,15 @@ def load(path: str | os.PathLike[str], *, format: str | None = None) -> Any:
     FormatError
         With the file, the line and the cause.
     """
-    name, format = _path(path), _format(format)
-    with open(name, "rb") as stream:
-        head = stream.read(len(SIGNATURE))
-        if head == SIGNATURE and format not in (None, "hdf5"):
+    name, format = as_path(path), _format(format)
+    with open(name, "rb") as file:
+        stream: IO[bytes] = file if file.seekable() else io.BytesIO(limited_bytes(name, file))
+        if (binary := is_hdf5(stream)) and format not in (None, "hdf5"):
             raise FormatError(f"{name} is an HDF5 file, but format is {format!r}")
-        if head == SIGNATURE or format == "hdf5":
-            return read_hdf5(
-                name, stream if stream.seekable() else io.BytesIO(limited_bytes(name, stream, head))
-            )
-        return read_text(name, decode(limited_bytes(name, stream, head)), format)
+        if binary or format == "hdf5":
+            return read_hdf5(name, stream)
+        data = limited_bytes(name, file) if stream is file else stream.read()
+    return read_text(name, decode(data), format)
 
 
 def save(rule: Rule, path: str | os.PathLike[str], *, format: str | None = None) -> None:
@@ -87,14 +88,12 @@ def save(rule: Rule, path: str | os.PathLike[str], *, format: str | None = None)
         By default the one that the suffix names (``.h5`` too), or else the shortest text format
         that holds the rule. Only HDF5 keeps a randomisation and how the rule was built.
     """
-    rule, name, format = as_rule("rule", rule), _path(path), _format(format)
+    rule, name, format = as_rule("rule", rule), as_path(path), _format(format)
     suffix = os.path.splitext(name)[1][1:].lower()
     if format is None and suffix in (*FORMATS, *_ALIASES):
         format = _format(suffix)
     if format == "hdf5":
-        buffer = io.BytesIO()  # HDF5 recovers badly from a failed write, so it never meets one
-        write_hdf5(rule, buffer)
-        data = buffer.getvalue()
+        data = write_hdf5(rule)
     else:
         data = write_text(rule, format).encode()
         if len(data) > limits.TEXT_BYTES:

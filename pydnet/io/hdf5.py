@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from typing import IO, Any
 
@@ -10,12 +9,10 @@ import numpy as np
 
 from .._core.types import Array
 from .._support import checks, limits
-from .._version import __version__
 from ..nets import DigitalNet, DigitalSequence, PolynomialLattice, Rule
 from ..nets.parts import RANDOMIZATIONS, Parts
-from .lines import FormatError
+from . import container
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
 FORMAT_VERSION = 1
 _KINDS: dict[str, type[Rule]] = {
     "lattice": PolynomialLattice,
@@ -27,19 +24,13 @@ _DATASETS = ("columns", "shift", "keys", "polynomials", "modulus", "vector", "co
 
 
 def _digest(attributes: dict[str, Any], datasets: dict[str, Array]) -> str:
-    digest = hashlib.sha256(" ".join(str(attributes[name]) for name in _ATTRIBUTES).encode())
-    for name in _DATASETS:
-        if name in datasets:
-            digest.update(f" {name} {'x'.join(map(str, datasets[name].shape))} ".encode())
-            digest.update(datasets[name].tobytes())
-    return digest.hexdigest()
+    present = ((name, datasets[name]) for name in _DATASETS if name in datasets)
+    return container.digest((attributes[name] for name in _ATTRIBUTES), present)
 
 
-def write_hdf5(rule: Rule, stream: IO[bytes]) -> None:
-    """Write all that a rule is."""
-    import h5py
-
-    parts = rule._parts
+def rule_fields(rule: Rule) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return all that a rule is, as attributes and datasets."""
+    parts = rule.parts
     kind = next(name for name, known in _KINDS.items() if isinstance(rule, known))
     attributes = dict(
         zip(_ATTRIBUTES, (kind, parts.digits, parts.alpha, parts.randomization or "none"))
@@ -50,62 +41,33 @@ def write_hdf5(rule: Rule, stream: IO[bytes]) -> None:
     if isinstance(rule, PolynomialLattice):
         arrays.update(modulus=np.array([rule.modulus], np.uint64), vector=rule.vector)
     datasets: dict[str, Array] = {name: array.astype("<u8") for name, array in arrays.items()}
-    datasets["construction"] = np.frombuffer(json.dumps(rule._construction).encode(), np.uint8)
+    datasets["construction"] = np.frombuffer(json.dumps(rule.construction).encode(), np.uint8)
     attributes["sha256"] = _digest(attributes, datasets)
-    attributes.update(
-        format="pydnet rule", format_version=FORMAT_VERSION, written_by=f"pydnet {__version__}"
-    )
-    with h5py.File(stream, "w", libver=("v108", "v108")) as file:  # its metadata has checksums
-        for name, value in attributes.items():
-            file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
-        for name, array in datasets.items():
-            file[name] = array
+    return attributes, datasets
 
 
-def _attribute(file: Any, name: str) -> Any:
-    if name not in file.attrs:
-        raise ValueError(f"it has no attribute {name}, so it is not a rule that pydnet saved")
-    value = file.attrs[name]
-    return value.decode() if isinstance(value, bytes) else value
+def rule_in(contents: container.Contents) -> Rule:
+    """Read a rule, and check everything that the kernels rely on."""
+    attributes = {key: contents.attribute(key) for key in (*_ATTRIBUTES, "sha256")}
+    datasets = {
+        key: contents.dataset(key, "u1" if key == "construction" else "<u8", 1 + (key == "columns"))
+        for key in _DATASETS
+        if key in contents
+    }
+    if _digest(attributes, datasets) != attributes["sha256"]:
+        raise ValueError("its contents fail their checksum")
+    return _rule(attributes, datasets)
 
 
-def _dataset(file: Any, name: str) -> Array:
-    import h5py
-
-    dataset = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
-    if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
-        raise ValueError(f"{name} must be a dataset within the file")
-    dtype = np.dtype("u1" if name == "construction" else "<u8")
-    if dataset.dtype.newbyteorder("<") != dtype or dataset.ndim != 1 + (name == "columns"):
-        raise ValueError(f"{name} has the wrong type or shape")
-    if dataset.nbytes > min(limits.STORED_BYTES, 1024 * dataset.id.get_storage_size()):
-        raise ValueError(
-            f"{name} claims {dataset.nbytes} bytes, more than the file or the limit holds"
-        )
-    return np.ascontiguousarray(dataset[()], dtype)
+def write_hdf5(rule: Rule) -> bytes:
+    """Return the file of a rule."""
+    return container.encoded("rule", FORMAT_VERSION, *rule_fields(rule))
 
 
 def read_hdf5(name: str, stream: IO[bytes]) -> Rule:
-    """Read a rule, and check everything that the kernels rely on."""
-    import h5py
-
-    try:
-        with h5py.File(stream, "r") as file:
-            if _attribute(file, "format") != "pydnet rule":
-                raise ValueError("it is not a rule that pydnet saved")
-            version = checks.integer("format_version", _attribute(file, "format_version"), 1)
-            if version > FORMAT_VERSION:
-                raise ValueError(
-                    f"its format version is {version}, but pydnet {__version__} reads up to "
-                    f"{FORMAT_VERSION}; upgrade pydnet"
-                )
-            attributes = {key: _attribute(file, key) for key in (*_ATTRIBUTES, "sha256")}
-            datasets = {key: _dataset(file, key) for key in _DATASETS if key in file}
-        if _digest(attributes, datasets) != attributes["sha256"]:
-            raise ValueError("its contents fail their checksum")
-        return _rule(attributes, datasets)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        raise FormatError(f"{name} cannot be read as an HDF5 rule: {error}") from error
+    """Read the file of a rule."""
+    with container.opened(name, stream, "rule", FORMAT_VERSION) as contents:
+        return rule_in(contents)
 
 
 def _rule(attributes: dict[str, Any], datasets: dict[str, Array]) -> Rule:
@@ -116,8 +78,7 @@ def _rule(attributes: dict[str, Any], datasets: dict[str, Array]) -> Rule:
     arrays: dict[str, Any] = {name: array.astype(np.uint64) for name, array in datasets.items()}
     if kind is PolynomialLattice:
         lattice = PolynomialLattice(int(arrays["modulus"].item()), arrays["vector"])
-        lattice._set(_construction=construction)
-        return lattice
+        return lattice.noting(**construction)
     columns = arrays.pop("columns")
     digits = checks.integer("digits", attributes["digits"], min(columns.shape[1], 1), 64)
     alpha = checks.integer("interlacing", attributes["interlacing"], 1, 64)
@@ -138,4 +99,4 @@ def _rule(attributes: dict[str, Any], datasets: dict[str, Array]) -> Rule:
         or (randomization != "none" and digits != 64)
     ):
         raise ValueError("its datasets and attributes do not fit together")
-    return kind._from(parts, construction)
+    return kind.from_parts(parts, construction)

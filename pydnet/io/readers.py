@@ -110,7 +110,7 @@ def _directions(lines: Lines, explicit: bool, headed: bool, interlaced: bool = F
     for target, numbers in zip(padded, initial):
         target[: len(numbers)] = numbers
     parts = Parts(matrices.sobol_columns(words, padded), 64, polynomials=words)
-    return DigitalSequence._from(parts, {"family": "sobol"}).interlace(alpha)
+    return DigitalSequence.from_parts(parts, {"family": "sobol"}).interlace(alpha)
 
 
 class Dialect(NamedTuple):
@@ -171,6 +171,14 @@ def read_text(name: str, text: str, format: str | None) -> Rule:
         lines.fail("the file fits several formats; name it in a first line such as '# dnet'", 1)
     if found:
         return found[0]
+    if lines.preamble[:1] == ["lattice"] or any(
+        "parameters for a lattice" in line for line in lines.preamble
+    ):
+        lines.fail(
+            "this is an ordinary lattice rule, and those are not digital nets; pydnet takes "
+            "polynomial lattices (plattice) and other nets in base 2",
+            1,
+        )
     _, guess, failure = failures[0] if dialects else max(failures, key=lambda entry: entry[0])
     if dialects or format:
         raise failure

@@ -38,7 +38,7 @@ def _plattice(rule: Rule) -> str:
 
 def _initial_numbers(rule: Rule) -> list[tuple[int, list[int]]] | None:
     """Return the polynomials and initial numbers from coordinate 2 on, if they give the rule."""
-    columns, polynomials = rule._parts.columns, rule._parts.polynomials
+    columns, polynomials = rule.parts.columns, rule.parts.polynomials
     if not isinstance(rule, DigitalSequence) or rule.m != 64 or polynomials is None:
         return None
     initial = columns >> np.arange(64, dtype=np.uint64)[::-1]

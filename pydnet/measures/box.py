@@ -48,13 +48,6 @@ class Box(Frozen):
                 f"a = {low[bad[0]]} and b = {high[bad[0]]}"
             )
 
-    @classmethod
-    def _support(cls, a: Floats, b: Floats) -> Box:
-        """Return the support of a measure, whose sides may be infinite or single points."""
-        box = object.__new__(cls)
-        box._set(_a=a, _b=b)
-        return box
-
     @property
     def s(self) -> int:
         """The dimension."""
@@ -88,3 +81,10 @@ class Box(Frozen):
 
     def __repr__(self) -> str:
         return f"Box(a={brief(self._a)}, b={brief(self._b)}, s={self.s})"
+
+
+def support_box(a: Floats, b: Floats) -> Box:
+    """Return the support of a measure, whose sides may be infinite or single points."""
+    box = object.__new__(Box)
+    vars(box).update(_a=a, _b=b)
+    return box

@@ -10,7 +10,9 @@ import numpy as np
 from .._core import inverse
 from .._core.types import Array, Floats
 from .._support import threads
-from .marginal import Marginal
+from .._support.interval import Interval
+from .law import GRID_BITS, Law
+from .levels import Levels
 
 OCTAVES = 20  # of probability on each side; a point in a million lies beyond, and is done exactly
 _MOST_BITS = 8  # an octave has 2^bits pieces
@@ -26,17 +28,23 @@ _POWERS = np.vander(_PLACES, _COUNT, increasing=True)
 _FITTING = np.linalg.inv(_POWERS[1::2])  # loses five digits, which a second round restores
 
 
-class FastInverse(Marginal):
-    """A marginal inverted by pieces. Those that fail their check fall back to the exact inverse."""
+class FastInverse(Law):
+    """A law inverted by pieces. Those that fail their check fall back to the exact inverse.
 
-    _exact: Marginal
+    An atom or a narrow peak can hide between the places where a piece is checked. So unless the law
+    is known to be smooth, each value is checked by the distribution function; a law without one has
+    its pieces checked on a fine grid.
+    """
+
+    _exact: Law
     _pieces: Floats
     _bits: int
     _seen: float  # the largest error in x
+    _tolerance = 0.0  # in probability, if each value is checked
 
-    def __init__(self, exact: Marginal, u_error: float) -> None:
-        self._set(a=exact.a, b=exact.b, _name=exact._name, _exact=exact)
-        self._set(_thread_safe=exact._thread_safe, _tail_depth=exact._tail_depth)
+    def __init__(self, exact: Law, u_error: float) -> None:
+        self._set(a=exact.a, b=exact.b, name=exact.name, _exact=exact)
+        self._set(u_error=exact.u_error, thread_safe=exact.thread_safe, tail_depth=exact.tail_depth)
         before = np.inf
         for bits in range(2 if u_error > 1e-10 else 3, _MOST_BITS + 1):
             pieces, seen, failed = _fit(exact, bits, u_error)
@@ -44,24 +52,61 @@ class FastInverse(Marginal):
             if failed <= _FALLBACK or (bits > 4 and failed > 0.9 * before):
                 break
             before = failed
+        if not exact.smooth and exact.cdf(exact.ppf([0.5])) is not None:
+            self._set(_tolerance=u_error)
+        elif not exact.smooth:
+            self._check_on_grid()
 
-    def _invert(self, y: Floats) -> None:
+    def _check_on_grid(self) -> None:
+        y = np.arange(1, 1 << GRID_BITS) / (1 << GRID_BITS)
+        exact = self._exact.table(GRID_BITS)[1:-1]
+        wrong = np.abs(self.ppf(y) - exact) > self.x_error()
+        t = np.minimum(y, 1 - y)[wrong]
+        mantissa, exponent = np.frexp(t)
+        place = (-1 - exponent << self._bits) + ((1 - mantissa) * (2 << self._bits)).astype(int)
+        side = (y[wrong] > 0.5) * (len(self._pieces) // 2)
+        for neighbour in (-1, 0):  # a place at the end of a piece may belong to either
+            self._pieces[side + np.maximum(place + neighbour, 0)] = np.nan
+
+    def without_pieces(self) -> Law:
+        return self._exact
+
+    def caveat(self) -> str:
+        if self._tolerance:
+            return self._exact.caveat() or "the inverse for u_error is checked by the given cdf"
+        return "the error of the inverse for u_error is measured at check points"
+
+    def invert(self, y: Floats) -> None:
         for start in range(0, len(y), _SLICE):
             part = y[start : start + _SLICE]
+            given = part.copy() if self._tolerance else part
             left = inverse.quantiles(part, self._pieces, self._bits, OCTAVES)
+            if self._tolerance:
+                part[left] = self._exact.extent[0]
+                wrong = ~(np.abs(self._exact.cdf(part) - given) <= self._tolerance)  # type: ignore[operator]
+                wrong[left] = True
+                left = np.flatnonzero(wrong)
             if len(left):
-                rest = part[left]
-                self._exact._invert(rest)
+                rest = given[left]
+                self._exact.invert(rest)
                 part[left] = rest
 
-    def _tail(self, t: Floats, upper: bool) -> Floats:
-        return self._exact._tail(t, upper)
+    def tail(self, t: Floats, upper: bool) -> Floats:
+        return self._exact.tail(t, upper)
 
-    def _x_error(self) -> float:
-        return self._exact._x_error() + _SAFETY * self._seen
+    def x_error(self) -> float:
+        return self._exact.x_error() + _SAFETY * self._seen
 
-    def _drift(self) -> float:
-        return self._exact._drift() + 3 * _SAFETY * self._seen
+    def drift(self) -> float:
+        low, high = self.extent
+        moved = Interval(self._seen) * (3 * _SAFETY) + (Interval(high) - low) * self._tolerance
+        return (moved + self._exact.drift()).upper
+
+    def level_sums(self, bits: int, scale: float, workers: int, keep: bool) -> Levels:
+        """Values that are right in probability alone need not be near a monotone function."""
+        if self._tolerance:
+            return self._exact.levels(bits, workers, keep)
+        return super().level_sums(bits, scale, workers, keep)
 
 
 def _times(matrix: Floats, rows: Floats) -> Floats:
@@ -69,13 +114,13 @@ def _times(matrix: Floats, rows: Floats) -> Floats:
     return np.einsum("ij,kj->ki", matrix, rows)
 
 
-def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, float]:
+def _fit(exact: Law, bits: int, u_error: float) -> tuple[Floats, float, float]:
     """Return the pieces, the largest error in x of the good ones, and the mass of the others."""
     octave, place = np.divmod(np.arange(OCTAVES << bits), 1 << bits)
     width = 2.0 ** -(octave + 2 + bits)
     t = width[:, None] * (((2 << bits) - 1 - place)[:, None] + _PLACES)
     y = np.concatenate([t, 1 - t])
-    workers = threads.count(None) if exact._thread_safe else 1
+    workers = threads.count(None) if exact.thread_safe else 1
     x = np.concatenate(threads.run(exact.ppf, np.split(y, 4), workers))
     middle = x[:, _COUNT : _COUNT + 1]
     pieces = _times(_FITTING, x[:, 1::2] - middle)
@@ -84,10 +129,10 @@ def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, flo
     fitted = _times(_POWERS[::2, 1:], pieces[:, 1:]) + pieces[:, :1]
     errors = np.abs(fitted - x[:, ::2]).max(axis=1)
 
-    low, high = exact._cache_range
+    low, high = exact.extent
     margin = _SAFETY * errors + 2 * np.spacing(np.abs(x).max(axis=1))
     good = _within(exact, x, y, fitted, margin, u_error)
-    good &= _SAFETY * errors <= max(u_error * (high - low), exact._x_error())
+    good &= _SAFETY * errors <= max(u_error * (high - low), exact.x_error())
     good &= (x.min(axis=1) - margin >= exact.a) & (x.max(axis=1) + margin <= exact.b)
     pieces[~good] = np.nan
     sides = np.pad(pieces.reshape(2, -1, _COUNT), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
@@ -100,12 +145,12 @@ def _fit(exact: Marginal, bits: int, u_error: float) -> tuple[Floats, float, flo
 
 
 def _within(
-    exact: Marginal, x: Floats, y: Floats, fitted: Floats, margin: Floats, u_error: float
+    exact: Law, x: Floats, y: Floats, fitted: Floats, margin: Floats, u_error: float
 ) -> Array:
     """Mark the pieces that keep the tolerance, by their least slope and by any cdf."""
     slope = np.abs(np.diff(x) / np.diff(y)).min(axis=1)
     good: Array = margin <= u_error * slope
-    back = exact._cdf(np.clip(fitted, exact.a, exact.b).ravel())
+    back = exact.cdf(np.clip(fitted, exact.a, exact.b).ravel())
     if back is not None:
         good &= 2 * np.abs(back.reshape(fitted.shape) - y[:, ::2]).max(axis=1) <= u_error
     return good

@@ -1,7 +1,4 @@
-"""Upper estimates of the Haar level sums of a quantile function Q; see docs/bounds.md.
-
-Every step adds or multiplies non-negative numbers, so rounding is covered by one small factor.
-"""
+"""Upper estimates of the Haar level sums of a quantile function Q; see docs/bounds.md."""
 
 from __future__ import annotations
 
@@ -10,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core import cells as core
 from .._core.types import Floats
+from .._support.interval import EPS, Interval
+from .errors import InfiniteVariance
 
-DEPTH = 64
+DEPTH = 64  # levels that a point's digits can tell apart
 PARTS = 16  # of an octave of probability, in the graded grid of an end cell
-_ROUNDING = 1 + 2.0**-42
 _HALVES = 2.0 ** -np.arange(DEPTH + 1)
-
-
-class InfiniteVariance(ValueError):
-    """A marginal's tail is too heavy for a bound on the mean squared error."""
+_OCTAVES = 4  # in each of the two last runs, from which a tail is continued
+_FLAT = 0.995  # a tail whose runs fall by a ratio above this is taken to diverge
+_CONTINUED = 2  # the safety factor on what is continued
 
 
 class Cells(NamedTuple):
@@ -33,7 +31,20 @@ class Cells(NamedTuple):
     @classmethod
     def enclosing(cls, rise: Floats) -> Cells:
         """Use only that Q is monotone."""
-        return cls(rise, rise.copy(), rise.copy(), rise**2 / 4)
+        return cls(rise, rise.copy(), rise.copy(), np.square(rise) * (0.25 + EPS))
+
+    def hiding(self, variance: float) -> Cells:
+        """Allow all of a variance to lie in the unbounded end cells, by Cauchy and Schwarz."""
+        cells, within = Cells(*map(np.copy, self)), Interval(variance) * len(self.rise)
+        for k, inward in ((0, cells.above), (-1, cells.below)):
+            if self.rise[k] == math.inf:  # its mean and its inner end lie that near the whole mean
+                cells.variance[k], inward[k] = within.upper, (2 * within.sqrt()).upper
+        return cells
+
+
+def rises(grid: Floats, scale: float) -> Floats:
+    """Return the steps of increasing numbers over a power of two, rounded upward."""
+    return np.diff(grid) * ((1 + EPS) / scale)
 
 
 class Levels(NamedTuple):
@@ -44,33 +55,32 @@ class Levels(NamedTuple):
     squares: Floats  # Lambda_j, j < DEPTH
     beyond: Floats  # the sum of Lambda_j over j >= d, for d <= DEPTH
     reach: float  # rho, the largest distance from the mean
-    drift: float  # not scaled: how far, in the mean, the measure described may be from the true one
 
 
 def uniform(length: float) -> Levels:
     """Return the closed forms of a uniform measure."""
-    return Levels(length, np.full(DEPTH, 0.5), _HALVES[:-1] ** 2 / 16, _HALVES**2 / 12, 0.5, 0.0)
+    beyond = (Interval(_HALVES**2) / 12).hi
+    return Levels(length, np.full(DEPTH, 0.5), _HALVES[:-1] ** 2 / 16, beyond, 0.5)
 
 
-def from_cells(cells: Cells, scale: float, drift: float) -> Levels:
-    """Merge 2^bits cells in pairs. Each merge gives the half-cell differences of one level."""
+def from_cells(cells: Cells, scale: float) -> Levels:
+    """Merge 2^bits cells in pairs, in place. Each merge gives the differences of one level."""
     rise, below, above, variance = cells
     bits = len(rise).bit_length() - 1
     # Past the grid a difference is at most the rise; in an end cell the variance is sharper.
-    inner, ends = float(np.square(rise[1:-1]).sum()), (variance[0] + variance[-1]) / len(rise)
-    beyond = np.minimum(_HALVES / 2 * inner + ends, variance.mean())
-    squares = np.minimum(_HALVES / 4 * inner + ends, beyond)[:-1]
-    spans = np.full(DEPTH, rise.sum())
-    for j in reversed(range(bits)):
-        difference = above[::2] + below[1::2]
-        spans[j] = min(spans[j], difference.sum())
-        squares[j] = np.square(difference).sum() * _HALVES[j] / 4
-        beyond[j] = beyond[j + 1] + squares[j]
-        below = (below[::2] + rise[::2] + below[1::2]) / 2
-        above = (above[::2] + rise[1::2] + above[1::2]) / 2
-        rise = rise[::2] + rise[1::2]
-    reach = float(max(below[0], above[0])) * _ROUNDING
-    return Levels(scale, spans * _ROUNDING, squares * _ROUNDING, beyond * _ROUNDING, reach, drift)
+    inner = Interval(core.sums(rise[1:-1])[1]) * _HALVES
+    ends = (Interval(variance[0]) + variance[-1]) / len(rise)
+    beyond = np.minimum((inner / 2 + ends).hi, core.sums(variance)[0] / len(rise))
+    squares = np.minimum((inner / 4 + ends).hi, beyond)[:-1]
+    spans = np.full(DEPTH, core.sums(rise)[0])
+    differences, energies = core.merge(rise, below, above)
+    spans[:bits], squares[:bits] = (
+        np.minimum(spans[:bits], differences),
+        energies * _HALVES[:bits] / 4,
+    )
+    later = Interval(np.triu(np.tile(squares[:bits], (bits, 1)))).sum(axis=1)
+    beyond[:bits] = (later + beyond[bits]).hi
+    return Levels(scale, spans, squares, beyond, float(max(below[0], above[0])))
 
 
 def graded(octaves: int) -> Floats:
@@ -85,24 +95,24 @@ def end_cell(distance: Floats, rise: float) -> tuple[float, float, float]:
     Returns the distances of the mean from the inner and the outer end, and the variance.
     """
     fractions = graded(len(distance) // PARTS)
-    widths, near, far = -np.diff(fractions), distance[:-1], distance[1:]
-    least = float((widths * near).sum())
-    with np.errstate(over="ignore"):
-        moments = widths * far, widths * np.maximum(far - least, least - near) ** 2
+    moved = Interval(distance) * Interval.around(1.0, EPS)  # the distances are rounded differences
+    widths, near, far = -np.diff(fractions), moved[:-1], moved[1:]
+    least = float((near * widths).sum().lo)
+    moments = far * widths, (far - least).maximum(least - near) ** 2 * widths
     if rise < math.inf:
-        rest = [fractions[-1] * rise, fractions[-1] * rise**2]
+        rest = [Interval(rise) ** power * fractions[-1] for power in (1, 2)]
     else:
-        rest = [_continued(terms) for terms in moments]
-    outer = rise * _ROUNDING - least
-    return float(moments[0].sum() + rest[0]), outer, float(moments[1].sum() + rest[1])
+        rest = [Interval(_continued(terms.hi)) for terms in moments]
+    mean, variance = ((terms.sum() + more).upper for terms, more in zip(moments, rest))
+    return mean, (Interval(rise) - least).upper, variance
 
 
 def _continued(terms: Floats) -> float:
-    """Return twice the geometric continuation of the last octaves of an unbounded tail."""
-    octaves = terms.reshape(-1, PARTS).sum(axis=1)
-    before, last = float(octaves[-8:-4].sum()), float(octaves[-4:].sum())
+    """Continue the last octaves of an unbounded tail geometrically."""
+    with np.errstate(over="ignore"):
+        before, last = terms[-2 * _OCTAVES * PARTS :].reshape(2, -1).sum(axis=1).tolist()
     if last == 0:
         return 0.0
-    if not last < 0.995 * before < math.inf:
+    if not last < _FLAT * before < math.inf:
         raise InfiniteVariance
-    return 2 * last * last / (before - last)
+    return _CONTINUED * last * last / (before - last)

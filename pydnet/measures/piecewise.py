@@ -1,4 +1,4 @@
-"""Marginals whose quantile function is piecewise linear: uniform, histogram, empirical."""
+"""Laws whose quantile function is piecewise linear: uniform, histogram, empirical."""
 
 from __future__ import annotations
 
@@ -9,40 +9,43 @@ import numpy as np
 
 from .._core.types import Array, Floats
 from .._support import checks
-from .._support.rounding import EPS
+from .._support.interval import EPS, Interval
 from . import levels
+from .law import Law, support
 from .levels import Cells, Levels
-from .marginal import Marginal, support
 
 
-class Uniform(Marginal):
+class Uniform(Law):
     """The uniform measure on [a, b]."""
 
-    _closed_form = True
+    closed_form = True
 
     def __init__(self, a: float, b: float) -> None:
-        self._set(a=a, b=b, _name="uniform")
+        self._set(a=a, b=b, name="uniform")
 
-    def _invert(self, y: Floats) -> None:
+    def invert(self, y: Floats) -> None:
         if (self.a, self.b) != (0, 1):
             y *= self.b - self.a
             y += self.a
             np.minimum(y, self.b, out=y)
 
-    def _key(self) -> Hashable:
-        return self.a, self.b
+    def quantiles(self, y: Floats) -> Floats:
+        return self.ppf(y)
 
-    def _x_error(self) -> float:
+    def key(self) -> Hashable:
+        return Uniform, self.a, self.b
+
+    def x_error(self) -> float:
         return 0.0 if (self.a, self.b) == (0, 1) else EPS * max(abs(self.a), abs(self.b))
 
-    def _levels(self, m: int, workers: int = 1, keep: bool = True) -> Levels:
-        return levels.uniform(self.b - self.a)
+    def levels(self, m: int, workers: int = 1, keep: bool = True) -> Levels:
+        return levels.uniform((Interval(self.b) - self.a).upper)
 
 
-class Piecewise(Marginal):
+class Piecewise(Law):
     """Piece k spreads masses[k] evenly from left[k] to right[k], which may be equal."""
 
-    _closed_form = True
+    closed_form = True
     _knots: Floats
     _left: Floats
     _rise: Floats
@@ -54,11 +57,11 @@ class Piecewise(Marginal):
         self._set(
             a=float(left[0]),
             b=float(right[-1]),
-            _name=name,
+            name=name,
             _knots=np.append(0, knots[1:][kept]),
             _left=left[kept],
             _rise=(right - left)[kept],
-            _u_error=EPS * len(masses),
+            u_error=EPS * len(masses),
         )
 
     def _piece(self, y: Floats) -> Array:
@@ -68,29 +71,34 @@ class Piecewise(Marginal):
         share = (y - self._knots[k]) / (self._knots[k + 1] - self._knots[k])
         return self._left[k] + share * self._rise[k]
 
-    def _quantiles(self, y: Floats) -> Floats:
+    def quantiles(self, y: Floats) -> Floats:
         return self._on(self._piece(y), y)
 
-    def _cells(self, bits: int, scale: float, workers: int, keep: bool) -> Cells:
+    def masses_at(self, x: Floats) -> Floats:
+        """Sums over all the pieces, so that a change in any of them shows."""
+        places = (self._left - self.a + self._rise / 2) / ((self.b - self.a) or 1)
+        masses = np.diff(self._knots)
+        return np.resize([(masses * places**power).sum() for power in (1, 2, 3)], len(x))
+
+    def cells(self, bits: int, scale: float, workers: int, keep: bool) -> Cells:
         """Integrate exactly over the segments into which the knots cut the cells."""
         grid = np.arange((1 << bits) + 1) / (1 << bits)
-        x = np.maximum.accumulate(self._quantiles(grid))
+        x = np.maximum.accumulate(self.quantiles(grid))
         x[0], x[-1] = self.a, self.b
         cuts = np.union1d(grid, self._knots)
         cell, piece = (cuts[:-1] * (1 << bits)).astype(np.intp), self._piece(cuts[1:])
-        share, rise = np.diff(cuts) * (1 << bits), np.diff(x) / scale
+        share, rise = np.diff(cuts) * (1 << bits), levels.rises(x, scale)
         start, stop = (
             np.clip((self._on(piece, y) - x[cell]) / scale, 0, rise[cell])
             for y in (cuts[:-1], cuts[1:])
         )
-        middle = (start + stop) / 2
-        slack = 1 + EPS * np.bincount(cell)
+        middle, offsets = (Interval(start) + stop) * 0.5, np.searchsorted(cuts, grid)
 
-        def mean(values: Floats) -> Array:
-            return np.bincount(cell, share * values) * slack
+        def mean(values: Interval) -> Floats:
+            return (values * share).sums(offsets).hi.copy()
 
         below = mean(middle)
-        squares = (middle - below[cell]) ** 2 + (stop - start) ** 2 / 12
+        squares = (middle - below[cell]) ** 2 + (Interval(stop) - start) ** 2 / 12
         return Cells(rise, below, mean(rise[cell] - middle), mean(squares))
 
 

@@ -1,29 +1,29 @@
-"""Product measures, and the `domain` argument."""
+"""Product measures."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Hashable, Iterable, Iterator, Sized
+from collections.abc import Hashable, Iterable, Sized
 from itertools import islice
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.types import Array, Floats
+from .._core.types import Floats
 from .._support import checks, limits
 from .._support.frozen import Frozen
 from .._support.progress import Progress
-from .box import Box
-from .levels import Levels
-from .marginal import GRID_BITS, Marginal
+from .box import Box, support_box
+from .errors import naming
+from .fast import FastInverse
+from .law import Law
+from .laws import Laws
+from .marginal import Marginal
 from .piecewise import Uniform
 from .scipy_kinds import from_scipy
-from .scipy_marginal import identity
+from .scipy_source import identity
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-TABLE_VALUES = 2**24  # quantiles that one measure keeps
 
 
 class ProductMeasure(Frozen):
@@ -37,6 +37,14 @@ class ProductMeasure(Frozen):
         From 1e-14 to 1e-2. It allows a fast polynomial inverse whose x has ``|cdf(x) - y|`` below
         it. That error is counted in the bounds.
 
+    Attributes
+    ----------
+    s : int
+    box : Box
+        The support.
+    laws : Laws
+        The marginals with their tables and errors; for pydnet's own packages.
+
     Examples
     --------
     >>> from scipy import stats
@@ -47,8 +55,7 @@ class ProductMeasure(Frozen):
     s: int
     box: Box
     u_error: float | None
-    _distinct: tuple[Marginal, ...]
-    _index: Array  # of each coordinate's marginal
+    laws: Laws
 
     def __init__(self, marginals: Iterable[Any], *, u_error: float | None = None) -> None:
         if u_error is not None:
@@ -67,15 +74,15 @@ class ProductMeasure(Frozen):
         with Progress("marginals", len(sources), "marginals") as progress:
             for i, source in enumerate(sources):
                 if id(source) not in places:
-                    key = source._key() if isinstance(source, Marginal) else identity(source)
+                    key = _key(source)
                     if key not in places:
                         distinct.append(_prepare(i, source, u_error))
                     places[id(source)] = places.setdefault(key or id(source), len(distinct) - 1)
                 index[i] = places[id(source)]
                 progress.advance()
-        a, b = np.array([(marginal.a, marginal.b) for marginal in distinct])[index].T.copy()
-        self._set(s=len(index), box=Box._support(a, b), u_error=u_error)
-        self._set(_distinct=tuple(distinct), _index=index)
+        a, b = np.array([(marginal.law.a, marginal.law.b) for marginal in distinct])[index].T.copy()
+        self._set(s=len(index), box=support_box(a, b), u_error=u_error)
+        self._set(laws=Laws(tuple(x.law for x in distinct), index), _cache_marginals=distinct)
 
     @staticmethod
     def uniform(a: ArrayLike, b: ArrayLike) -> ProductMeasure:
@@ -88,82 +95,51 @@ class ProductMeasure(Frozen):
     @property
     def marginals(self) -> tuple[Marginal, ...]:
         """The `Marginal` of each coordinate."""
-        return tuple(self._distinct[k] for k in self._index)
+        if "_cache_marginals" not in vars(self):
+            self._set(_cache_marginals=list(map(Marginal.from_law, self.laws.distinct)))
+        return tuple(vars(self)["_cache_marginals"][k] for k in self.laws.index)
 
     @property
     def is_bounded(self) -> bool:
         """Whether every marginal has a bounded support."""
-        return all(marginal._bounded for marginal in self._distinct)
+        return self.laws.bounded
 
     def ppf(self, points: ArrayLike) -> Floats:
         """Map points of the unit cube, with s entries on the last axis, to finite nodes."""
         y = checks.reals("points", points, None, 0, 1)
         if y.shape[-1:] != (self.s,):
             raise ValueError(f"points must have s = {self.s} columns, not the shape {y.shape}")
-        self._invert(y.reshape(-1, self.s))
+        self.laws.invert(y.reshape(-1, self.s))
         return y
 
-    def _groups(self) -> list[tuple[Marginal, Array]]:
-        """Return each distinct marginal with its coordinates."""
-        if "_cache_groups" not in self.__dict__:
-            order = np.argsort(self._index, kind="stable")
-            columns = np.split(order, np.cumsum(np.bincount(self._index))[:-1])
-            self._set(_cache_groups=list(zip(self._distinct, columns)))
-        return self.__dict__["_cache_groups"]
-
-    def _invert(self, y: Floats) -> None:
-        """Replace the rows of a C-contiguous array by nodes."""
-        for marginal, columns in self._groups():
-            part = y if len(columns) == self.s else y.take(columns, axis=1)
-            with _naming(columns[0]):
-                marginal._invert(part.reshape(-1))
-            if part is not y:
-                y[:, columns] = part
-
-    def _levels(self, m: int, workers: int) -> list[Levels]:
-        """Return the level sums of each distinct marginal."""
-        keep = len(self._distinct) << max(m, GRID_BITS) <= TABLE_VALUES
-        found = []
-        with Progress("level sums", len(self._distinct), "marginals") as progress:
-            for marginal, columns in self._groups():
-                with _naming(columns[0]):
-                    found.append(marginal._levels(m, workers, keep))
-                progress.advance()
-        return found
-
-    def _drift(self) -> Floats:
-        """Return `Marginal._drift` for each coordinate."""
-        return np.array([marginal._drift() for marginal in self._distinct])[self._index]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "laws" not in state:  # a pickle of version 0.1
+            state["laws"] = Laws(state.pop("_distinct"), state.pop("_index"))
+        self._set(**state)
+        self.laws.check_arrival()
 
     def __repr__(self) -> str:
-        names = [marginal._name for marginal in self._distinct[:3]]
-        more = ", ..." if len(self._distinct) > 3 else ""
+        names = [law.name for law in self.laws.distinct[:3]]
+        more = ", ..." if len(self.laws.distinct) > 3 else ""
         fast = "" if self.u_error is None else f", u_error={self.u_error:g}"
         return f"ProductMeasure({', '.join(names)}{more}, s={self.s}{fast})"
 
 
-Domain: TypeAlias = Box | ProductMeasure | None
-
-
-@contextlib.contextmanager
-def _naming(coordinate: int) -> Iterator[None]:
-    """Put the coordinate before an error about its marginal."""
-    try:
-        yield
-    except ValueError as error:
-        if "the marginal" in str(error):
-            error.args = (f"marginals[{coordinate}]: {error}",)
-        raise
+def _key(source: Any) -> Hashable | None:
+    """Sources with equal keys are surely the same; None says that it is not known."""
+    if isinstance(source, Marginal | Law):
+        return (source if isinstance(source, Law) else source.law).key()
+    return identity(source)
 
 
 def _prepare(i: int, source: Any, u_error: float | None) -> Marginal:
-    with _naming(i):
-        marginal = source if isinstance(source, Marginal) else from_scipy(f"marginals[{i}]", source)
-        if u_error is None or marginal._closed_form or marginal._discrete:
-            return marginal
-        from .fast import FastInverse
-
-        return FastInverse(getattr(marginal, "_exact", marginal), u_error)
+    with naming(i):
+        if not isinstance(source, Marginal):
+            law = source if isinstance(source, Law) else from_scipy(f"marginals[{i}]", source)
+            source = Marginal.from_law(law)
+        if u_error is None or source.law.closed_form or source.law.discrete:
+            return source
+        return Marginal.from_law(FastInverse(source.law.without_pieces(), u_error))
 
 
 def as_measure(measure: Any, s: int | None = None, name: str = "measure") -> ProductMeasure:
@@ -173,31 +149,3 @@ def as_measure(measure: Any, s: int | None = None, name: str = "measure") -> Pro
     if s is not None and measure.s != s:
         raise ValueError(f"{name} has s = {measure.s} coordinates, but the rule has {s}")
     return measure
-
-
-def as_box(domain: Any, s: int, name: str = "domain") -> Box:
-    """Return the box of a `domain` argument, which may be unbounded."""
-    if domain is None:
-        return Box._support(np.zeros(s), np.ones(s))
-    box = domain.box if isinstance(domain, ProductMeasure) else domain
-    checks.instance(name, box, Box, "a Box, a ProductMeasure or None")
-    if box.s != s:
-        raise ValueError(f"{name} has s = {box.s} coordinates, but the weights have {s}")
-    return box
-
-
-def lengths_of(domain: Any, s: int, name: str = "domain") -> Floats:
-    """Return the sides of a bounded `domain`."""
-    lengths = as_box(domain, s, name).lengths
-    if np.isinf(lengths).any():
-        raise ValueError(
-            f"{name} must be bounded, but marginal {np.argmax(lengths)} is not; bounds.rmse and "
-            'figure="mse" take unbounded marginals'
-        )
-    return lengths
-
-
-def measure_of(domain: Any, s: int) -> ProductMeasure:
-    """Return a `domain` that is a measure, or else the uniform measure on it."""
-    box = as_box(domain, s)
-    return domain if isinstance(domain, ProductMeasure) else ProductMeasure.uniform(box.a, box.b)

@@ -1,82 +1,116 @@
-"""The choice of a marginal for each kind of SciPy distribution."""
+"""The choice of a law for a distribution of SciPy's, or for one that behaves like them."""
 
 from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._support import checks
-from .marginal import Marginal, support
+from . import witnesses
+from .density import Density
+from .errors import MarginalError
+from .functions import Distribution, Quantile
+from .law import Law, support
 from .piecewise import Piecewise, Uniform
+from .quiet import quietly
 from .scipy_discrete import SciPyDiscrete
-from .scipy_marginal import NUMERICAL, PLACES, SciPyMarginal, quietly
+from .scipy_marginal import SciPyMarginal
+from .scipy_source import Source
+
+_GOOD = 1e-7  # a miss in probability that is counted, and not worth another inverse
+_HOPELESS = 1e-3  # one that is refused
 
 
-def from_scipy(label: str, source: Any) -> Marginal:
-    """Return the marginal of a distribution; `label` names it in errors."""
-    if isinstance(source, type) or not (
-        hasattr(source, "support") and (hasattr(source, "ppf") or hasattr(source, "icdf"))
+def from_scipy(label: str, given: Any) -> Law:
+    """Return the law of a distribution; `label` names it in errors."""
+    if isinstance(given, type) or not (
+        hasattr(given, "support") and (hasattr(given, "ppf") or hasattr(given, "icdf"))
     ):
         raise TypeError(
             f"{label} must be a Marginal or a SciPy distribution of one variable, "
-            f"not {checks.show(source)}"
+            f"not {checks.show(given)}"
         )
     from scipy import stats
 
-    family = getattr(source, "dist", source)
-    name = _name(source)
+    source = Source(given)
+    a, b = _ends(label, source)
+    if type(source.family) in (type(stats.uniform), stats.Uniform):
+        return Uniform(a, b)
+    if source.lists_atoms:
+        atoms = np.asarray(source.family.xk, float) + source.loc
+        return Piecewise(source.name, np.array(source.family.pk, float), atoms, atoms)
+    if source.is_discrete():
+        standard = source.at_origin()
+        law: Law = SciPyDiscrete(standard, *_ends(label, standard), source.loc)
+    elif type(source.family) is type(stats.vonmises):
+        # Its support is the line, but its ppf keeps to one turn.
+        line = stats.vonmises_line(*source.distribution.args, **source.distribution.kwds)
+        source = Source(line, source.name)
+        law = _continuous(source, *_ends(label, source))
+    else:
+        law = _continuous(source, a, b)
+    witnesses.check_moments(law, source)
+    return law
+
+
+def _ends(label: str, source: Source) -> tuple[float, float]:
     try:
         with np.errstate(all="ignore"):
-            a, b = source.support()
+            a, b = source.distribution.support()
     except TypeError:
         raise TypeError(
-            f"{label}, {name}, lacks its parameters: freeze it, as in beta(2, 5)"
+            f"{label}, {source.name}, lacks its parameters: freeze it, as in beta(2, 5)"
         ) from None
     if np.ndim(a) or np.ndim(b):
-        raise ValueError(f"{label}, {name}, is an array of distributions; list them one by one")
+        raise ValueError(
+            f"{label}, {source.name}, is an array of distributions; list them one by one"
+        )
     if not a <= b:
-        raise ValueError(f"{label}, {name}, has invalid parameters")
-    a, b = (float(a), float(b)) if a == b and math.isfinite(a) else support(name, a, b)
-    if type(family) in (type(stats.uniform), stats.Uniform):
-        return Uniform(a, b)
-    if hasattr(family, "xk"):  # rv_discrete(values=...)
-        atoms = (family.xk + (a - family.xk[0])).astype(float)
-        return Piecewise(name, np.array(family.pk, float), atoms, atoms)
-    if any("discrete" in kind.__name__.lower() for kind in type(family).__mro__):
-        return SciPyDiscrete(source, name, a, b)
-    if type(family) is type(stats.vonmises):
-        # Its support is the line, but its ppf keeps to one turn.
-        line = stats.vonmises_line(*source.args, **source.kwds)
-        source, (a, b) = line, map(float, line.support())
-    generic = getattr(type(family), "_ppf", None) is stats.rv_continuous._ppf
-    found = _own_inverse(source, a, b) if generic and family.name not in NUMERICAL else None
-    if found is None:
-        return SciPyMarginal(source, name, a, b)
-    found._set(_name=name)
-    return found
+        raise ValueError(f"{label}, {source.name}, has invalid parameters")
+    return (float(a), float(b)) if a == b and math.isfinite(a) else support(source.name, a, b)
 
 
-def _own_inverse(source: Any, a: float, b: float) -> Marginal | None:
-    """Invert a family for which SciPy would find roots one at a time, if the result checks out."""
-    for build in (
-        lambda: Marginal.from_pdf(source.pdf, a, b, points=[source.median()]),
-        lambda: Marginal.from_cdf(source.cdf, a, b),
-    ):
+def _inverses(source: Source, a: float, b: float) -> Iterator[Callable[[], Law]]:
+    """Yield the ways to invert a distribution, the most promising first."""
+    given = source.distribution
+
+    def own() -> Law:
+        return SciPyMarginal(source, a, b)
+
+    def by_density() -> Law:
+        middle = source.ppf(0.5)
+        marks = [middle] if np.isfinite(middle) else []
+        return Density(given.pdf, a, b, marks, source.name, thorough=not source.is_builtin)
+
+    if source.is_slow or not source.finds_roots:
+        yield own
+    if not source.is_slow:
+        if hasattr(given, "pdf"):
+            yield by_density
+        yield lambda: Distribution(given.cdf, a, b, source.name)
+        if source.finds_roots:
+            yield own
+
+
+def _continuous(source: Source, a: float, b: float) -> Law:
+    """Return the first inverse that the distribution function confirms, or else the best."""
+    if not source.has_cdf():
+        return Quantile(source.ppf, a, b, source.name)
+    best, least = None, math.inf
+    for build in _inverses(source, a, b):
         with quietly(), contextlib.suppress(ValueError):
-            marginal, y = build(), PLACES[8::16]
-            miss = float(np.abs(source.cdf(marginal.ppf(y)) - y).max())
-            if miss < 1e-7:
-                marginal._set(_u_error=marginal._u_error + 4 * miss)
-                return marginal
-    return None
-
-
-def _name(source: Any) -> str:
-    if hasattr(source, "kwds"):
-        arguments = [*map(checks.show, source.args)]
-        arguments += [f"{key}={checks.show(value)}" for key, value in source.kwds.items()]
-        return f"{source.dist.name}({', '.join(arguments)})"
-    return str(getattr(source, "name", None) or " ".join(str(source).split())[:60])
+            law = build()
+            if (miss := witnesses.miss(law, source)) < least:
+                best, least = law, miss
+        if least < _GOOD:
+            break
+    if best is None or least > _HOPELESS:
+        raise MarginalError(
+            f"the quantiles of the marginal {source.name} do not lead back through its cdf, and "
+            "its density is no help; give what you trust to Marginal.from_pdf, from_cdf or from_ppf"
+        )
+    return best.with_error(witnesses.SAFETY * least)

@@ -1,111 +1,96 @@
-"""A marginal that calls a SciPy distribution, frozen or of the new kind."""
+"""A law that calls the quantile function of a SciPy distribution."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
-import threading
-import warnings
-from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._core.types import Floats
-from .levels import Cells, InfiniteVariance
-from .marginal import Marginal
+from .._support.frozen import cached
+from .._support.interval import Interval
+from . import levels, witnesses
+from .errors import InfiniteVariance
+from .law import PLAIN_DEPTH, Law
+from .levels import Levels
+from .quiet import quietly
+from .scipy_source import FAILURES, Source
 
-PLACES = (np.arange(256) + 0.618) / 256  # where an inverse is checked
-NUMERICAL = ("levy_stable", "studentized_range")  # their densities are too slow to integrate
-_filters = threading.RLock()  # threads that overlap in `catch_warnings` would leave warnings off
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """For calls whose values the caller judges."""
-    with _filters, warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield
+_ROUND_TRIP = 1e-3  # the relative miss in probability that a far quantile may have
+_WORTH_A_NOTE = 1e-12  # a smaller error in probability is that of any special function
 
 
-class SciPyMarginal(Marginal):
-    """A distribution with `ppf` and `isf`, or with `icdf` and `iccdf`."""
+class SciPyMarginal(Law):
+    """Its error is the largest miss of a round trip through the distribution function."""
 
-    _tail_depth = 256
-    _source: Any
-    _identity: Hashable | None
+    tail_depth = 256
+    _source: Source
     _ends: tuple[float, float]  # the outermost probabilities that have finite quantiles
 
-    def __init__(self, source: Any, name: str, a: float, b: float) -> None:
-        self._set(a=a, b=b, _name=name, _source=source, _identity=identity(source))
-        self._set(_thread_safe=self._identity is not None and source.dist.name not in NUMERICAL)
+    def __init__(self, source: Source, a: float, b: float) -> None:
+        self._set(a=a, b=b, name=source.name, _source=source, smooth=source.is_builtin)
+        frozen = source.family is not source.distribution  # the new kind writes to its caches
+        self._set(thread_safe=source.is_builtin and frozen and not source.is_slow)
         low, high = self._last_finite(a, False), self._last_finite(b, True)
-        self._set(_ends=(low, 1 - high), _u_error=self._u_error + low + high)
+        self._set(_ends=(low, 1 - high), u_error=self.u_error + low + high)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if not isinstance(self._source, Source):  # a pickle of version 0.1
+            self._rebuild(Source(self._source))
+
+    def _rebuild(self, source: Source) -> None:
+        SciPyMarginal.__init__(self, source, self.a, self.b)
 
     def _last_finite(self, end: float, upper: bool) -> float:
         """Some of SciPy's formulas, such as the half-normal's, overflow just before 0 or 1."""
         for bits in range(53 if upper else 54, 39, -1) if math.isinf(end) else ():
-            with quietly():
+            with quietly(), contextlib.suppress(*FAILURES):
                 if np.isfinite(self._direct(np.array([abs(upper - 2.0**-bits)]))).all():
                     return 2.0**-bits
         return 0.0
 
-    def _method(self, old: str, new: str) -> Any:
-        return getattr(self._source, old if hasattr(self._source, "ppf") else new)
-
-    def _key(self) -> Hashable:
-        return self._identity or id(self._source)
-
     def _direct(self, y: Floats) -> Floats:
-        x = np.asarray(self._method("ppf", "icdf")(y), float)
-        return np.where(y == 0, self.a, np.where(y == 1, self.b, x))
+        return np.where(y == 0, self.a, np.where(y == 1, self.b, self._source.ppf(y)))
 
-    def _quantiles(self, y: Floats) -> Floats:
+    def quantiles(self, y: Floats) -> Floats:
         return self._direct(np.clip(y, *self._ends))
 
-    def _cdf(self, x: Floats) -> Floats:
-        return np.asarray(self._source.cdf(x), float)
+    def cdf(self, x: Floats) -> Floats | None:
+        return self._source.cdf(x)
 
-    def _tail(self, t: Floats, upper: bool) -> Floats:
+    def tail(self, t: Floats, upper: bool) -> Floats:
         """Far out, SciPy's quantiles may stall or go astray, so they must lead back to t."""
-        with quietly(), contextlib.suppress(ArithmeticError, ValueError, RuntimeError):
-            x = np.asarray(self._method("isf", "iccdf")(t), float) if upper else self._direct(t)
-            far = np.flatnonzero(t < 2.0**-Marginal._tail_depth)[::-16]
-            back = self._method("sf", "ccdf")(x[far]) if upper else self._cdf(x[far])
-            if np.all(np.abs(back / t[far] - 1) < 1e-3):
+        with quietly(), contextlib.suppress(*FAILURES):
+            x = self._source.isf(t) if upper else self._direct(t)
+            far = np.flatnonzero(t < 2.0**-PLAIN_DEPTH)[:: -levels.PARTS]
+            back = self._source.sf(x[far]) if upper else self._source.cdf(x[far])
+            if np.all(np.abs(back / t[far] - 1) < _ROUND_TRIP):
                 return x
         return np.full(len(t), math.nan)
 
-    @functools.cached_property
-    def _cache_residual(self) -> float:
-        """Four times the largest miss in probability of SciPy's inverse."""
-        x, slack = self._direct(PLACES), self._x_error()
-        misses = np.maximum(self._cdf(x - slack) - PLACES, PLACES - self._cdf(x + slack))
-        return 4 * float(np.nanmax(misses, initial=0))
+    @cached
+    def _residual(self) -> float:
+        """The error in probability, from more places than the first check took."""
+        with quietly():
+            return witnesses.SAFETY * witnesses.miss(self, self._source, witnesses.spaced(256))
 
-    def _drift(self) -> float:
-        low, high = self._cache_range
-        return super()._drift() + self._cache_residual * (high - low)
+    def drift(self) -> float:
+        low, high = self.extent
+        return ((Interval(high) - low) * self._residual + super().drift()).upper
 
-    def _cells(self, bits: int, scale: float, workers: int, keep: bool) -> Cells:
-        if not self._bounded:
-            with quietly():
-                if self._method("var", "variance")() == math.inf:
-                    raise InfiniteVariance
-        return super()._cells(bits, scale, workers, keep)
+    def caveat(self) -> str | None:
+        return "the error of SciPy's inverse is measured" if self.u_error > _WORTH_A_NOTE else None
 
-
-def identity(source: Any) -> Hashable | None:
-    """Return the family and parameters of one of SciPy's own frozen distributions."""
-    family: Any = getattr(source, "dist", None)
-    if family is None or not hasattr(source, "kwds"):
-        return None
-    from scipy import stats
-
-    if type(vars(stats).get(family.name)) is not type(family):
-        return None
-    values = [*source.args, *source.kwds.values()]
-    if not all(isinstance(value, int | float | np.number) for value in values):
-        return None
-    return family.name, source.args, tuple(sorted(source.kwds.items()))
+    def level_sums(self, bits: int, scale: float, workers: int, keep: bool) -> Levels:
+        """A variance that the tail does not account for must lie past its last quantile."""
+        if not self.bounded and self._source.variance() == math.inf:
+            raise InfiniteVariance
+        found = super().level_sums(bits, scale, workers, keep)
+        stated = math.nan if self.bounded else self._source.stated_moments()[1]
+        if not stated / scale / scale > found.beyond[0] * (1 + _ROUND_TRIP):
+            return found
+        cells = self.cells(bits, scale, workers, keep)
+        return levels.from_cells(cells.hiding((Interval(stated) / scale / scale).upper), scale)

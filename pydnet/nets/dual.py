@@ -158,10 +158,10 @@ def walsh_sum(net: Rule, k: Words) -> float:
     def odd(words: Words) -> int:
         return int(walsh_parities(k, words).sum())
 
-    parts = net._parts
+    parts = net.parts
     if parts.keys is not None:
         return 1 - 2 * sum(map(odd, _chunks(net, net.s, "walsh_sum"))) / net.n
-    if odd(net._cache_words.T):
+    if odd(net.words.T):
         return 0.0
     return (
         1.0 if parts.shift is None else 1.0 - 2 * odd(scramble.interlace(parts.shift, parts.alpha))

@@ -54,7 +54,7 @@ class PolynomialLattice(DigitalNet):
 
     def _derive(self, parts: Parts) -> Any:
         lattice = {"modulus": self._modulus, "vector": self._vector.tolist()}
-        return DigitalNet._from(parts, {**self._construction, **lattice})
+        return DigitalNet.from_parts(parts, {**self._construction, **lattice})
 
     def project(self, u: ArrayLike) -> PolynomialLattice:
         """Return the lattice of the distinct coordinates u, in the order given."""

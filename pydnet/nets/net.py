@@ -60,10 +60,10 @@ class DigitalNet(Rule):
         if m == self.m:
             return self
         parts = self._parts.first(m, trim=self._parts.digits == self.m)
-        return DigitalNet._from(parts, self._construction)
+        return DigitalNet.from_parts(parts, self._construction)
 
     def _words(self, u: Any) -> Words:
-        return self._cache_words if u is None else self._cache_words[checks.subset("u", u, self.s)]
+        return self.words if u is None else self.words[checks.subset("u", u, self.s)]
 
     def t_value(self, u: ArrayLike | None = None) -> int:
         """Return the exact quality parameter of the net, or of its projection to u.
@@ -83,7 +83,7 @@ class DigitalNet(Rule):
         {(0,): 0, (1,): 0, (2,): 0, (0, 1): 0, (0, 2): 1, (1, 2): 1}
         """
         order = min(checks.integer("order", order, 1), self.s)
-        return dual.t_values(self._cache_words, order)
+        return dual.t_values(self.words, order)
 
     def dual(
         self, u: ArrayLike | None = None, *, max_mu: int | None = None
@@ -119,7 +119,7 @@ class DigitalNet(Rule):
         most = self.m * len(words)
         if max_mu is not None:
             most = min(most, checks.integer("max_mu", max_mu))
-        return dual.counts(DigitalNet._from(Parts(words, 64), {}), most)
+        return dual.counts(DigitalNet.from_parts(Parts(words, 64), {}), most)
 
     def walsh_sum(self, k: ArrayLike) -> float:
         """Return the mean of the Walsh function wal_k over the points; k has s entries.
@@ -154,3 +154,12 @@ def _is_empty(columns: Any) -> bool:
 def as_net(name: str, value: Any) -> DigitalNet:
     """Check that an argument is a net."""
     return checks.instance(name, value, DigitalNet, "a DigitalNet, such as sequence.net(m)")
+
+
+def point_count(rule: Rule, n: Any) -> int:
+    """Check how many points of a rule are asked for."""
+    if n is None and not isinstance(rule, DigitalNet):
+        raise ValueError("n is needed: a sequence has no natural end; or take .net(m)")
+    return checks.count(
+        "n", rule.n if n is None else n, 1, rule.n, f"the rule has 2**{rule.m} points"
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import scramble
+from .._core import matrices, scramble
 from .._core.types import Array, Words
 
 RANDOMIZATIONS = ("owen", "linear", "shift")
@@ -27,7 +27,7 @@ class Parts(NamedTuple):
     keys: Words | None = None
     polynomials: Words | None = None  # of Sobol' or Niederreiter coordinates; they bound t_u
 
-    def woven(self) -> Words:
+    def interlaced_columns(self) -> Words:
         """Return the (s, m) columns of the coordinates."""
         if self.alpha == 1:
             return self.columns
@@ -49,13 +49,17 @@ class Parts(NamedTuple):
         order = np.arange(len(self.columns)).reshape(-1, alpha, self.alpha).swapaxes(1, 2)
         return self.take(order.ravel())._replace(alpha=alpha * self.alpha, polynomials=None)
 
+    def scrambled(self, keys: Words) -> Parts:
+        """Apply Owen's scramble, with a key for each component."""
+        return self._replace(digits=64, randomization="owen", shift=None, keys=keys)
+
     def randomize(self, kind: str, rng: np.random.Generator) -> Parts:
         """Randomise the components. A component's random words do not depend on m or on s."""
-        width = {"owen": 1, "shift": 1, "linear": 65}[kind]
+        width = {"owen": 1, "shift": 1, "linear": 1 + 64}[kind]  # a shift, and a matrix's rows
         noise = rng.integers(2**64, size=(len(self.columns), width), dtype=np.uint64)
         first = noise[:, 0].copy()
         if kind == "owen":
-            return self._replace(digits=64, randomization=kind, shift=None, keys=first)
+            return self.scrambled(first)
         if kind == "linear":
             columns = scramble.linear(self.columns, np.ascontiguousarray(noise[:, 1:]))
             return self._replace(
@@ -70,3 +74,10 @@ class Parts(NamedTuple):
         short = trim and self.randomization is None and m < self.digits
         digits = m if short and not np.any(columns << np.uint64(m)) else self.digits
         return self._replace(columns=columns, digits=digits)
+
+
+def missing_ranks(words: Words) -> Array:
+    """Return m less the rank of the upper m x m block of each coordinate's m columns."""
+    m = words.shape[1]
+    pivots = matrices.pivots(np.ascontiguousarray(words))
+    return m - np.bitwise_count(pivots >> np.uint64(64 - m)).astype(np.int64)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import copy
-import functools
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .._core import matrices, points
+from .._core import points
 from .._core.types import Array, Words
 from .._support import checks, limits, threads
-from .._support.frozen import Frozen, snapshot
-from .parts import RANDOMIZATIONS, Parts
+from .._support.frozen import Frozen, cached, snapshot
+from .parts import RANDOMIZATIONS, Parts, missing_ranks
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike
@@ -32,18 +31,21 @@ class Rule(Frozen):
     _construction: dict[str, Any]
 
     @classmethod
-    def _from(cls, parts: Parts, construction: dict[str, Any]) -> Self:
-        rule = object.__new__(cls)
-        rule._set(_parts=parts, _construction=construction)
-        return rule
+    def from_parts(cls, parts: Parts, construction: dict[str, Any]) -> Self:
+        """Return the rule of `parts`, which the caller has checked; for pydnet's own packages."""
+        return cls._with(_parts=parts, _construction=construction)
 
     def _derive(self, parts: Parts) -> Self:
-        return self._from(parts, self._construction)
+        return self.from_parts(parts, self._construction)
 
-    def _noting(self, **facts: Any) -> Self:
-        rule = copy.copy(self)
-        rule._set(_construction={**self._construction, **facts})
-        return rule
+    def noting(self, /, **facts: Any) -> Self:
+        """Return the same rule with these facts, which are plain data, in its `construction`."""
+        return self._with(**vars(self) | {"_construction": self._construction | facts})
+
+    @property
+    def parts(self) -> Parts:
+        """What the rule is made of; for pydnet's own packages, which never write to it."""
+        return self._parts
 
     @property
     def s(self) -> int:
@@ -86,39 +88,36 @@ class Rule(Frozen):
 
         They include a linear scramble, but neither a shift nor Owen's scramble.
         """
-        return snapshot(self._cache_words >> np.uint64(64 - self.digits))
+        return snapshot(self.words >> np.uint64(64 - self.digits))
 
     @property
     def is_projection_regular(self) -> bool:
         """Whether each coordinate has one point in each interval of length 2**-m."""
-        return not np.any(self._deficiency())
+        return not np.any(missing_ranks(self.words))
 
-    @functools.cached_property
-    def _cache_words(self) -> Words:
-        return self._parts.woven()
+    @cached
+    def words(self) -> Words:
+        """The `columns`, read-only, with the first row in the most significant of 64 bits."""
+        words = self._parts.interlaced_columns().view()
+        words.flags.writeable = False
+        return words
 
-    @functools.cached_property
-    def _cache_source(self) -> points.Source:
+    @cached
+    def _source(self) -> points.Source:
         parts = self._parts
         shift = np.zeros(len(parts.columns), np.uint64) if parts.shift is None else parts.shift
         steps = np.ascontiguousarray(parts.columns.T)
         return points.Source(steps, shift, parts.keys, parts.alpha, self.digits)
 
-    @functools.cached_property
-    def _cache_plan(self) -> tuple[points.Source, int, int, str]:
+    @cached
+    def _plan(self) -> tuple[points.Source, int, int, str]:
         """What every call for points needs."""
-        return self._cache_source, self.s, self.n, f"the rule has {self.n} points"
-
-    def _deficiency(self, m: int | None = None) -> Array:
-        """Return m less the rank of each matrix's upper left m x m block."""
-        m = self.m if m is None else m
-        pivots = matrices.pivots(np.ascontiguousarray(self._cache_words[:, :m]))
-        return m - np.bitwise_count(pivots >> np.uint64(64 - m)).astype(np.int64)
+        return self._source, self.s, self.n, f"the rule has {self.n} points"
 
     def matrices(self) -> Array:
         """Return the generating matrices, as zeros and ones of shape (s, digits, m)."""
         limits.require_memory(72 * self.s * self.m, "matrices()", "project the rule first")
-        octets = self._cache_words.astype(">u8").view(np.uint8).reshape(self.s, self.m, 8)
+        octets = self.words.astype(">u8").view(np.uint8).reshape(self.s, self.m, 8)
         return np.ascontiguousarray(np.unpackbits(octets, 2, self.digits).swapaxes(1, 2))
 
     def points(
@@ -186,13 +185,13 @@ class Rule(Frozen):
         self, n: Any, start: Any, order: str, center: bool, dtype: np.dtype, out: Any, workers: Any
     ) -> Array:
         gray = checks.choice("order", order, ("natural", "gray")) == "gray"
-        source, s, size, hint = self._cache_plan
-        start = checks.integer("start", start, 0, size, hint)
+        source, s, size, hint = self._plan
+        start = checks.count("start", start, 0, size, hint)
         if out is not None:
             checks.instance("out", out, np.ndarray, "a NumPy array")
         if n is None:
             n = self._default_count(start, out)
-        n = checks.integer("n", n, 0, 2**64, hint)
+        n = checks.count("n", n, 0, 2**64, hint)
         if start + n > size:
             raise ValueError(f"start + n is {start + n}, but the rule has only {size} points")
         if out is None:

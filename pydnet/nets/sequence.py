@@ -8,7 +8,7 @@ from .. import _data
 from .._core.types import Array
 from .._support import checks
 from .net import DigitalNet, parts_of
-from .parts import Parts
+from .parts import Parts, missing_ranks
 from .rule import Rule
 
 if TYPE_CHECKING:
@@ -33,12 +33,12 @@ class DigitalSequence(Rule):
     @property
     def is_projection_regular(self) -> bool:
         """Whether the first 2**m points are projection regular for every m."""
-        return not any(self._deficiency(m).any() for m in range(1, self.m + 1))
+        return not any(missing_ranks(self.words[:, :m]).any() for m in range(1, self.m + 1))
 
     def net(self, m: int) -> DigitalNet:
         """Return the net of the first 2**m points. It has m digits if they need no more."""
         m = checks.integer("m", m, 0, self.m, f"the sequence has 2**{self.m} points")
-        return DigitalNet._from(self._parts.first(m, trim=True), self._construction)
+        return DigitalNet.from_parts(self._parts.first(m, trim=True), self._construction)
 
     def _default_count(self, start: int, out: Array | None) -> int:
         if out is None or out.ndim == 0:
@@ -67,7 +67,7 @@ def sobol(s: int) -> DigitalSequence:
     """
     columns = _data.sobol_columns(s)
     parts = Parts(columns, 64, polynomials=_data.sobol_polynomials(len(columns)))
-    return DigitalSequence._from(parts, {"family": "sobol"})
+    return DigitalSequence.from_parts(parts, {"family": "sobol"})
 
 
 def niederreiter(s: int) -> DigitalSequence:
@@ -81,4 +81,4 @@ def niederreiter(s: int) -> DigitalSequence:
     """
     columns = _data.niederreiter_columns(s)
     parts = Parts(columns, 64, polynomials=_data.niederreiter_polynomials(len(columns)))
-    return DigitalSequence._from(parts, {"family": "niederreiter"})
+    return DigitalSequence.from_parts(parts, {"family": "niederreiter"})

@@ -13,12 +13,14 @@ import numpy as np
 from .._core import syndromes
 from .._core.types import Array, Floats, Words
 from ..figures.syndromes import Syndromes
+from ..weights.structures.base import length
 from .correlation import Correlation
-from .layouts import TIE, Cyclic, Layout, norm
+from .layouts import TIE, Cyclic, Layout
 
 _EXACT = 32  # candidates scored one by one
 _RANGE = 2.0**12  # of r within a group of levels
-_EQUAL = 1 + 2.0**-40
+_EQUAL = 1 + 2.0**-40  # the ratio of two scores that rounding could have swapped
+_VANISHED = 2.0**-900  # a score so near underflow ranks nothing
 
 
 def _multiples(g: int, layout: Layout) -> Words:
@@ -47,7 +49,7 @@ def settle(
 
     while isinstance(layout, Cyclic) and len(tied) > _EXACT:
         reached = exact(tied[:: len(tied) // 4]).min()
-        if reached < 2.0**-900:
+        if reached < _VANISHED:
             return tied
         scores, noise = _cut_scores(layout, v, levels, reached)
         allowed = np.zeros(layout.n + 1, bool)
@@ -77,5 +79,5 @@ def _cut_scores(layout: Cyclic, v: Floats, levels: Floats, reached: float) -> tu
         q, w = (r * group / least)[degrees], np.minimum(by_power * least, 2)
         transform.set_kernel(w)
         total += transform.scores(q, 1.0)
-        noise += TIE * norm(q) * norm(w)
+        noise += TIE * length(q) * length(w)
     return total, noise

@@ -10,19 +10,18 @@ import numpy as np
 from .. import gf2
 from .._core import kernel as core
 from .._core.types import Array, Floats
-from .._support import checks, limits
+from .._support import checks, limits, threads
 from .._support.progress import Progress
 from .._support.rounding import Wide
-from ..figures.evaluate import significant
 from ..figures.kernels import Kernel
 from ..figures.syndromes import Syndromes
-from ..measures.product import Domain
+from ..measures.domain import Domain
 from ..nets import PolynomialLattice
-from ..weights.base import Orders, Structure, Weights
+from ..weights import Weights
+from ..weights.structures.base import Kernels, Structure
 from . import close_calls
 from .layouts import Cyclic, Direct, Layout
 from .problem import Problem
-from .states import state_for
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -46,10 +45,9 @@ class _Search:
         self._tables = core.tables(self._levels, kernel.constant / top)[:, 0].copy()
         self._scales = kernel.scales * Wide(top[kernel.kinds])
         self._peak = max(2.0, float(self._tables[:, -1].max()))
-        self._state = state_for(
-            structure, layout.n, self._scales, self._values, self._peak, layout.workers
-        )
-        self._origin = state_for(structure, 1, self._scales, self._at_origin, self._peak, 1)
+        kernels = Kernels(layout.n, self._scales, self._values, self._peak, layout.workers)
+        self._state = structure.search_state(kernels)
+        self._origin = structure.search_state(kernels._replace(n=1, values=self._at_origin))
         self._origin_count = 0
         self._dual: Syndromes | None = None
 
@@ -183,10 +181,9 @@ def cbc(
     bar = Progress("cbc", s, "coordinates", progress)
     kind = _layout_for(problem, method, s - max(len(kept), 1))
     kernel = problem.kernel()
-    structure = significant(weights, kernel)
-    rows = len(structure.used) if isinstance(structure, Orders) else 0
+    structure = (weights.structure**kernel.power).significant(kernel.peaks())
     remedy = f"lower m or the order of the weights; {hint}"
-    limits.require_memory(_BYTES + 8 * rows << m, f"cbc at m = {m}", remedy)
+    limits.require_memory(_BYTES + 8 * structure.rows << m, f"cbc at m = {m}", remedy)
     layout = kind(problem.modulus, problem.workers)
     if distinct:
         taken = {g for g in kept if gf2.gcd(g, problem.modulus) == 1}
@@ -196,7 +193,7 @@ def cbc(
                 f"{len(layout.candidates)}; raise m"
             )
     search = _Search(layout, kernel, structure)
-    with bar:
+    with bar, threads.kept():
         for i in range(s):
             if i < len(kept):
                 search.keep(kept[i])

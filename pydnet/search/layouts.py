@@ -15,21 +15,19 @@ from .. import gf2
 from .._core import cbc, poly
 from .._core.types import Array, Floats
 from .._support import threads
+from .._support.interval import EPS
 from .._support.progress import Progress
-from .._support.rounding import EPS
+from ..weights.structures.base import TASK_STEPS, length
 from .correlation import Correlation
 
 # In units of |q| |w|. Scores closer than TIE are equal; the double transform errs by a quarter of
 # that at most, and the single one by half of _SINGLE. tests/search holds them to it.
 TIE = 32 * EPS
 _SINGLE = 2.0**-20
+_DIRECT_STEPS = 2**21  # in a task of the direct search
 _RESCORED = 16  # inner products that cost about one double transform
+_GIVE_UP = 3  # misses of single precision, less its successes, after which it is not tried
 _SINGLE_M = range(10, 23)  # below, it gains nothing; above, its shortlists are too long
-
-
-def norm(x: Floats) -> float:
-    """Return the Euclidean norm, with the same bits everywhere."""
-    return math.sqrt(cbc.cyclic_dot(x, x, 0))
 
 
 class Direct:
@@ -52,7 +50,7 @@ class Direct:
     ) -> tuple[Array, float, float]:
         """Return the best candidates, their score and the tolerance; `size` is the norm of q."""
         candidates = np.setdiff1d(self.candidates, banned)
-        step = max(1, 2**21 >> self.m)
+        step = max(1, _DIRECT_STEPS >> self.m)
         with Progress("candidates", len(candidates), "candidates") as progress:
 
             def score(start: int) -> list[float]:
@@ -64,7 +62,7 @@ class Direct:
             scores = np.concatenate(
                 threads.run(score, range(0, len(candidates), step), self.workers)
             )
-        tolerance = TIE * size * norm(self.values(table, 1)[0])
+        tolerance = TIE * size * length(self.values(table, 1)[0])
         return candidates[scores <= scores.min() + tolerance], scores.min(), tolerance
 
 
@@ -78,7 +76,7 @@ class Cyclic:
         self.n = 2**self.m - 1
         self.candidates = np.empty(self.n, np.uint32)
         self.zeros = np.empty(self.n, np.uint8)
-        generator, step = gf2.generator(modulus), 2**18
+        generator, step = gf2.generator(modulus), TASK_STEPS
 
         def fill(start: int) -> None:
             part = self.candidates[start : start + step]
@@ -90,12 +88,12 @@ class Cyclic:
         self._table = b""
         self._logarithms = {1: 0}
         self._transforms: dict[type, tuple[Correlation, bytes]] = {}
-        self._misses = 0 if self.m in _SINGLE_M else 3  # of single precision, less its successes
+        self._misses = 0 if self.m in _SINGLE_M else _GIVE_UP
 
     def _use(self, table: Floats) -> None:
         if table.tobytes() != self._table:
             cbc.fill_values(self._w, self.zeros, table)
-            self._table, self._size = table.tobytes(), norm(self._w)
+            self._table, self._size = table.tobytes(), length(self._w)
 
     def _logarithm(self, g: int) -> int:
         if g not in self._logarithms:
@@ -137,13 +135,13 @@ class Cyclic:
         """As `Direct.shortlist`. A transform picks the few to score exactly, if not just one."""
         self._use(table)
         tolerance = TIE * size * self._size
-        if self._misses < 3:
+        if self._misses < _GIVE_UP:
             places = _near(self._scores(np.float32, q, size, banned), 2 * _SINGLE * self._size)[0]
             if len(places) <= _RESCORED:
                 self._misses = max(self._misses - 1, 0)
                 return self._rescored(q, places, tolerance)
             self._misses += 1
-            if self._misses == 3:
+            if self._misses == _GIVE_UP:
                 del self._transforms[np.float32]
         scores = self._scores(np.float64, q, size, banned)
         places, least = _near(scores, 1.5 * tolerance / size)
@@ -155,7 +153,7 @@ class Cyclic:
         if len(places) == 1:
             return self.at(places), math.nan, tolerance
         offsets = (-places % self.n).tolist()
-        workers = self.workers if self.m > 17 else 1
+        workers = self.workers if self.n > TASK_STEPS // 2 else 1
         exact = np.array(
             threads.run(functools.partial(cbc.cyclic_dot, q, self._w), offsets, workers)
         )

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _data
 from .._support import checks, limits, threads
 from ..figures.kernels import Kernel, Setting, kernel_of
-from ..measures.product import as_box
+from ..measures.domain import as_box
 from ..nets import PolynomialLattice
 from ..weights.base import Weights, as_weights
 
@@ -48,6 +48,6 @@ class Problem(NamedTuple):
         """Return the result, with a record of how it was built."""
         if self.domain is not None:
             facts["domain"] = repr(self.domain)
-        return PolynomialLattice(self.modulus, vector)._noting(
-            search=search, figure=self.figure, weights=self.weights._describe(), **facts
+        return PolynomialLattice(self.modulus, vector).noting(
+            search=search, figure=self.figure, weights=self.weights.describe(), **facts
         )

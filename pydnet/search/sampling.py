@@ -10,24 +10,26 @@ from typing import Any
 import numpy as np
 
 from .._core import matrices, poly
-from .._support import checks, limits
+from .._support import checks, limits, threads
 from .._support.progress import Progress
 from ..figures.evaluate import check_work, evaluate
-from ..measures.product import Domain
+from ..measures.domain import Domain
 from ..nets import PolynomialLattice
 from ..weights import Weights
 from .problem import Problem
+
+_CLEARLY = 1 - 2.0**-40  # a figure must fall by more than rounding could explain
 
 
 def _best(
     problem: Problem, vectors: Iterable[list[int]], bar: Progress, name: str
 ) -> PolynomialLattice:
     kernel, best, least = problem.kernel(), None, math.inf
-    with bar:
+    with bar, threads.kept():
         for vector in vectors:
             words = matrices.lattice_columns(np.array(vector, np.uint64), problem.modulus)
-            value = evaluate(words, kernel, problem.weights, problem.workers).value
-            if best is None or value < least * (1 - 2.0**-40):
+            value = evaluate(words, kernel, problem.weights.structure, problem.workers).value
+            if best is None or value < least * _CLEARLY:
                 best, least = vector, value
             bar.advance()
     return problem.lattice(best, name, merit=least)

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._core.types import Floats
 from .._support import checks
+from .._support.interval import Interval
 from .._support.rounding import Wide
-from ..measures.product import Domain
+from ..measures.domain import Domain
 from ..weights import Weights
 from .families import LN2, Family, as_family
 from .laws import DecayWeights
@@ -18,15 +19,18 @@ from .sums import Finite, Law, sums_for
 
 _KINDS = ("best", "general", "positive")
 _MOST_M = 2**20
+# These sums are in logarithms, which no interval of floats could hold once exponentiated. Each has
+# at most 2^16 roundings at the size of its result.
+_LOG_SLACK = 2.0**-36
 
 
 def _raised(log: float) -> float:
     """Add room for the rounding of a sum that was formed in logarithms."""
-    return log + 2.0**-36 * (1 + abs(log)) if math.isfinite(log) else log
+    return log + _LOG_SLACK * (1 + abs(log)) if math.isfinite(log) else log
 
 
 def _exp(log: float) -> float:
-    return math.inf if log > 709.7 else max(math.exp(_raised(log)), math.ulp(0) * (log > -math.inf))
+    return Interval(_raised(log)).exp().upper if log > -math.inf else 0.0
 
 
 def _tails(sums: Finite | Law) -> Floats:
@@ -36,7 +40,7 @@ def _tails(sums: Finite | Law) -> Floats:
 
 
 def _cutoff(family: Family, sums: Finite | Law, delta: float) -> float:
-    limit, tails = math.log(delta * LN2 / family.divisor) - 2.0**-36, _tails(sums)
+    limit, tails = math.log(delta * LN2 / family.divisor) - _LOG_SLACK, _tails(sums)
     if tails[-1] < limit:
         return int(np.argmax(tails < limit))
     low, high = len(tails) - 1, 2**1000

@@ -15,7 +15,7 @@ import numpy as np
 from .._core.types import Floats
 from .._support.rounding import Wide
 from ..measures import Box, ProductMeasure
-from ..measures.product import lengths_of
+from ..measures.domain import sides_of
 from ..weights.base import Weights, as_weights
 from .families import LN2, Family
 from .laws import DecayWeights
@@ -30,20 +30,20 @@ def _log_sum(logs: Any, axis: int | None = None) -> Any:
 
 
 def _logs(x: Wide) -> Floats:
-    return np.where(x.positive, np.where(x.exponent > 1e14, math.inf, x.log2() * LN2), -math.inf)
+    return np.where(x.positive, np.where(x.infinite, math.inf, x.log2() * LN2), -math.inf)
 
 
 class Finite:
     """The sums for weights of s coordinates."""
 
     def __init__(self, family: Family, weights: Weights, domain: Any) -> None:
-        self.weights, self.sides = weights, Wide(lengths_of(domain, weights.s))
+        self.structure, self.sides = weights.structure, sides_of(domain, weights.s)
         self.x = self.sides * Wide(np.exp(family.log_factors(weights.s)))
         self._orders = functools.cache(self._order_sums)
 
     def terms(self) -> Floats:
         """Return the first terms of S(gamma)."""
-        return _logs(self.x * self.weights._growth())
+        return _logs(self.x * self.structure.growth())
 
     def beyond(self, n: float) -> float:
         """Return the sum of the later terms of S(gamma), from term n + 1 on."""
@@ -55,8 +55,8 @@ class Finite:
 
     def _order_sums(self, q: float) -> Floats:
         if q == math.inf:
-            return _logs(self.weights._order_sums(self.x, largest=True))
-        return _logs(self.weights._order_sums(self.x**q, q))
+            return _logs(self.structure.order_sums(self.x, largest=True))
+        return _logs((self.structure**q).order_sums(self.x**q))
 
     def norm(self, h: OrderFactor, q: float) -> float:
         """Return the q-norm of gamma_u h(|u|)^|u| prod_u x_i."""
@@ -68,7 +68,7 @@ class Finite:
 
     def plain(self, y: float) -> float:
         """Return the sum of gamma_u y^|u| prod_u x_i."""
-        return float(_logs(self.weights._sum(self.x * Wide(y))))
+        return float(_logs(self.structure.sum(self.x * Wide(y))))
 
 
 class Law:
@@ -76,7 +76,8 @@ class Law:
 
     def __init__(self, family: Family, law: DecayWeights, domain: Any) -> None:
         self.family, self.law = family, law
-        sides = lengths_of(domain, domain.s if isinstance(domain, Box | ProductMeasure) else 1)
+        s = domain.s if isinstance(domain, Box | ProductMeasure) else 1
+        sides = sides_of(domain, s).floats()
         n = max(_HEAD, len(sides))
         self._log_i = np.log(np.arange(1.0, n + 1))
         with np.errstate(divide="ignore"):

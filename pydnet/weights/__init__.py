@@ -1,4 +1,4 @@
-"""Weights gamma_u, each class of which knows how to sum a product over subsets."""
+"""Weights gamma_u as users give them, and the structures that sums over subsets work with."""
 
 from .base import Weights
 from .general import GeneralWeights

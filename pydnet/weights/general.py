@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .._support import checks, limits
-from .._support.rounding import Wide
-from .base import Listed, Structure, Weights
-from .subsets import Subsets
+from .._support.frozen import cached
+from .base import Weights
+from .estimates import is_estimated, marked
+from .structures import Listed
 
 
 class GeneralWeights(Weights):
@@ -32,7 +31,6 @@ class GeneralWeights(Weights):
     """
 
     _table: dict[tuple[int, ...], float]
-    _subsets: Subsets
 
     def __init__(self, weights: Mapping[Any, float], s: int) -> None:
         s = checks.integer("s", s, 1, limits.COORDINATES)
@@ -46,50 +44,20 @@ class GeneralWeights(Weights):
                 raise ValueError(f"weights lists the subset {u} twice")
             table[u] = checks.real(f"weights[{u}]", value, 0, math.inf, "[)")
         table = {u: table[u] for u in sorted(table) if table[u]}
-        self._set(s=s, _table=table, _subsets=Subsets.of(table))
+        self._set(s=s, _table=table, estimated=is_estimated(weights))
 
     def items(self) -> list[tuple[tuple[int, ...], float]]:
         """Return the subsets with positive weight, and their weights."""
-        return list(self._table.items())
+        return [(u, marked(value, self.estimated)) for u, value in self._table.items()]
 
-    def _structure(self, power: float = 1) -> Structure:
-        return Listed(self._subsets, Wide(list(self._table.values())) ** power)
+    @cached
+    def _listed(self) -> Listed:
+        return Listed(self._table, self.s)
 
-    def _values(self, subsets: Subsets) -> Wide:
-        return Wide([self._table.get(u, 0.0) for u in subsets.tuples()])
-
-    def _terms(self, x: Wide, power: float = 1) -> Wide:
-        return Wide(list(self._table.values())) ** power * self._subsets.products(x)
-
-    def _sum(self, x: Wide, power: float = 1, largest: bool = False) -> Wide:
-        return self._terms(x, power).total(largest)
-
-    def _marked_sum(self, x: Wide, y: Wide) -> Wide:
-        return (Wide(list(self._table.values())) * self._subsets.marked_products(x, y)).total()
-
-    def _order_sums(self, x: Wide, power: float = 1, largest: bool = False) -> Wide:
-        terms, sizes = self._terms(x, power), self._subsets.sizes
-        sums = Wide(np.zeros(sizes.max(initial=1)))
-        for order in set(sizes.tolist()):
-            sums[order - 1] = terms[sizes == order].total(largest)
-        return sums
-
-    def _heaviest(self, x: Wide, count: int) -> tuple[Subsets, bool]:
-        listed = list(self._table)
-        best = np.argsort(-self._terms(x).log2(), kind="stable")[:count]
-        return Subsets.of(listed[k] for k in best), len(listed) <= count
-
-    def _growth(self) -> Wide:
-        growth = Wide(np.zeros(self.s))
-        for u, value in self._table.items():
-            before = self._table.get(u[:-1], 0.0) if len(u) > 1 else 1.0
-            ratio = Wide(value) / Wide(before) if before else Wide(math.inf)
-            growth[u[-1]] = growth[u[-1]].larger(ratio)
-        return growth
-
-    def _describe(self) -> dict[str, Any]:
-        listed = [[list(u), value] for u, value in self._table.items()]
-        return {"type": "general", "s": self.s, "subsets": listed}
+    @property
+    def structure(self) -> Listed:
+        """The weights in the form that figures, searches and bounds work with."""
+        return self._listed
 
     def __repr__(self) -> str:
         return f"GeneralWeights({len(self._table)} subsets, s={self.s})"

@@ -95,16 +95,14 @@ def test_tiny_figures_keep_their_digits(s, m, figure):
 )
 def test_the_three_evaluations_enclose_one_value(rng, s, m, figure):
     words, weights = (
-        reference.random_net(rng, s, m, False, m + 1)._cache_words,
+        reference.random_net(rng, s, m, False, m + 1).words,
         reference.random_weights(rng, s),
     )
     kernel = kernels.kernel_of(
         figure, evaluate.setting_of(words, pydnet.Box(0, rng.random(s) + 0.5), 1)
     )
-    structure, peak = (
-        weights._structure(kernel.power),
-        float(weights._sum(kernel.peaks(), kernel.power).floats()),
-    )
+    structure = weights.structure**kernel.power
+    peak = structure.sum(kernel.peaks()).upper
     passes = evaluate._Passes(words, kernel, structure, peak, 1)
     dual = evaluate._dual_side(words, kernel, structure, peak)
     for found in (passes(), passes()):

@@ -132,7 +132,8 @@ LAYERS = [
     "nets weights measures",
     "basis figures tables norms",
     "bounds search",
-    "tractability integration io",
+    "tractability io",
+    "integration",
     "qmc plot cli",
     "__main__",
 ]

@@ -51,7 +51,7 @@ CASES = {
 def test_levels_enclose_the_closed_forms(name, u_error):
     law, partial_mean, variance = CASES[name]
     marginal = ProductMeasure([law], u_error=u_error).marginals[0]
-    levels, left = marginal._levels(16), variance
+    levels, left = marginal.law.levels(16), variance
     for j in range(13):
         differences = half_cell_differences(partial_mean, j)
         span, square = differences.sum(), (differences**2).sum() / 2 ** (j + 2)
@@ -79,7 +79,7 @@ def test_levels_enclose_the_closed_forms(name, u_error):
 )
 def test_an_infinite_variance_is_refused(law):
     with pytest.raises(ValueError, match=r"marginals\[1\].*infinite variance"):
-        ProductMeasure([stats.norm(), law])._levels(10, 1)
+        ProductMeasure([stats.norm(), law]).laws.levels(10, 1)
 
 
 @pytest.mark.parametrize(
@@ -96,5 +96,5 @@ def test_an_infinite_variance_is_refused(law):
     ids=lambda law: law.dist.name,
 )
 def test_the_levels_add_up_to_the_variance(law):
-    levels = ProductMeasure([law])._levels(10, 1)[0]
+    levels = ProductMeasure([law]).laws.levels(10, 1)[0]
     assert law.var() <= levels.beyond[0] * levels.scale**2 <= 1.05 * law.var()

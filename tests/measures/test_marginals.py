@@ -54,7 +54,7 @@ def test_a_density_is_inverted_within_the_error_that_it_claims(name):
     x = marginal.ppf(Y)
     slack = 4 * np.spacing(np.abs(x)) + 2.0**-800
     miss = np.maximum(cdf(np.maximum(x - slack, a)) - Y, Y - cdf(np.minimum(x + slack, b)))
-    assert miss.max() <= marginal._u_error + 1e-15 < 1e-8
+    assert miss.max() <= marginal.law.u_error + 1e-15 < 1e-8
     assert np.array_equal(pickle.loads(pickle.dumps(marginal)).ppf(Y), x)
 
 
@@ -157,7 +157,7 @@ def test_the_fast_inverse_keeps_its_tolerance(law, u_error):
     measure = ProductMeasure([law], u_error=u_error)
     x, exact = measure.ppf(y[:, None])[:, 0], law.ppf(y)
     assert np.all(np.abs(law.cdf(x) - y) <= np.maximum(u_error, np.abs(law.cdf(exact) - y)))
-    assert np.abs(x - exact).max() <= measure.marginals[0]._x_error()
+    assert np.abs(x - exact).max() <= measure.marginals[0].law.x_error()
     assert u_error < 1e-12 or np.mean(x != exact) > 0.1  # the pieces are in use
 
 

@@ -174,7 +174,7 @@ def test_the_transforms_err_within_their_margins(m):
     for levels in (np.arange(65) < m, 0.25 ** np.arange(65)):
         w = layout.values(kernel.tables(1.0 * levels[None], np.zeros(1))[0, 0], 1)[0]
         for q in (w.copy(), 1 + w / 2, (1 + w) * (1 + np.roll(w, 77) / 4), rng.random(len(w))):
-            unit, found = layouts.norm(q) * layouts.norm(w), {}
+            unit, found = layouts.length(q) * layouts.length(w), {}
             for dtype in (np.float32, np.float64):
                 transform = Correlation(len(w), dtype, 2)
                 transform.set_kernel(w)

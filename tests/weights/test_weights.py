@@ -26,11 +26,13 @@ def test_sums_over_subsets(rng, s, q):
     weights, (x, y) = reference.random_weights(rng, s), rng.random((2, s)) * 3
     terms = {u: weights[u] * x[list(u)].prod() for u in reference.subsets(s)}
     expected = np.linalg.norm(list(terms.values()), q)
-    assert expected * (1 - 1e-15) <= weights._norm(Wide(x), q) <= expected * (1 + 1e-10)
+    assert (
+        expected * (1 - 1e-15) <= weights.structure.norm(Wide(x), q).upper <= expected * (1 + 1e-10)
+    )
     marked = sum(term * (y / x)[list(u)].sum() for u, term in terms.items())
-    assert weights._marked_sum(Wide(x), Wide(y)).floats() == pytest.approx(marked)
+    assert weights.structure.marked_sum(Wide(x), Wide(y)).floats() == pytest.approx(marked)
     count, positive = int(rng.integers(1, 2**s)), sorted(filter(None, terms.values()), reverse=True)
-    found, complete = weights._heaviest(Wide(x), count)
+    found, complete = weights.structure.heaviest(Wide(x), count)
     assert sorted((terms[u] for u in found.tuples()), reverse=True) == pytest.approx(
         positive[:count]
     )

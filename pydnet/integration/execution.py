@@ -1,0 +1,129 @@
+"""Computing the batches of a run: in the calling thread, or on an executor."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from .._support import checks, threads
+from ..measures import ProductMeasure
+from .batch import Batch
+from .nodes import Nodes, Span
+from .run import Run
+from .tally import Summary
+from .values import Integrand
+
+_LOCAL_VALUES = 2**17  # coordinates in a batch: it stays in the second-level cache
+_REMOTE_VALUES = 2**20  # enough to hide the cost of sending a batch
+_OUTPUT_VALUES = 2**20  # that f returns for a batch
+_TRIAL_ROWS = 16  # until the width of f's values is known
+_SLOW_ROWS = 2**8  # where f takes one point at a time
+_MOST_ROWS = 2**15
+_IN_FLIGHT = 3  # batches for each worker of an executor
+
+Results = Generator[tuple[Batch, Summary], None, None]
+
+
+class Local:
+    """Calls f in this thread only; other threads make the nodes."""
+
+    def __init__(
+        self, integrand: Integrand, measure: ProductMeasure, chunk_size: Any, workers: int
+    ) -> None:
+        self.integrand, self.measure, self.workers = integrand, measure, workers
+        self.chunk_size = None if chunk_size is None else checks.count("chunk_size", chunk_size, 1)
+
+    def _usual_rows(self, wanted: int) -> int:
+        most = _MOST_ROWS if self.integrand.vectorized else _SLOW_ROWS
+        return min(max(_LOCAL_VALUES // self.measure.s, _TRIAL_ROWS), most)
+
+    def _batches(self, run: Run) -> Iterator[Batch]:
+        """Yield the batches of one stage. Those of a power of two are the quickest to sum."""
+        wanted, asked = run.wanted, 0
+        while asked < wanted:
+            rows = self.chunk_size or self._usual_rows(wanted)
+            if not self.chunk_size and run.shape is None:
+                # With as many rows as columns, the shape of the values would need a second look.
+                rows = min(rows, _TRIAL_ROWS << (self.measure.s == _TRIAL_ROWS))
+            elif not self.chunk_size:
+                rows = min(rows, max(_OUTPUT_VALUES // math.prod(run.shape or ()), 1))
+            rows = 1 << rows.bit_length() - 1
+            if (batch := run.ask(rows - asked % rows)) is None:
+                return
+            asked += len(batch)
+            yield batch
+
+    def results(self, run: Run) -> Results:
+        """Yield the batches of one stage with their sums. Tell each before taking the next."""
+        plenty = run.wanted * self.measure.s > 2 * _LOCAL_VALUES
+        workers = self.workers if plenty and self.measure.laws.thread_safe else 1
+        batches = self._batches(run)
+        # The first batch goes alone: it makes the tables, and shows the width of the values.
+        if (first := next(batches, None)) is not None:
+            yield self._computed(first, run)
+        prepared = threads.ahead(lambda batch: (batch, batch.x), batches, workers)
+        with contextlib.closing(prepared):
+            for batch, _ in prepared:
+                yield self._computed(batch, run)
+
+    def _computed(self, batch: Batch, run: Run) -> tuple[Batch, Summary]:
+        assert batch.nodes is not None
+        trusted = run.shape is not None and run.told > 1
+        return batch, self.integrand.summary(batch.x, batch.spans, batch.nodes, trusted)
+
+
+def compute(integrand: Integrand, spans: Sequence[Span], nodes: Nodes, trusted: bool) -> Summary:
+    """Do a whole batch, perhaps on another machine."""
+    nodes.laws.check_arrival()
+    return integrand.summary(nodes.at(spans), spans, nodes, trusted).compact()
+
+
+class Remote(Local):
+    """Sends the rule and ranges of indices to an executor, and gets sums back."""
+
+    def __init__(self, local: Local, executor: Any, workers_given: bool, eager: bool) -> None:
+        """With `eager`, a finished batch does not wait for earlier ones, so it can be saved."""
+        super().__init__(local.integrand, local.measure, local.chunk_size, local.workers)
+        slots = self.workers
+        if hasattr(executor, "get_executor"):  # a Dask client
+            slots = sum(executor.nthreads().values()) or slots
+            executor = executor.get_executor(pure=False)
+        if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+            raise TypeError(
+                "executor must be a concurrent.futures.Executor or a Dask client, not "
+                f"{checks.show(executor)}"
+            )
+        self.slots = self.workers if workers_given else getattr(executor, "_max_workers", slots)
+        self.executor, self.eager = executor, eager
+
+    def _usual_rows(self, wanted: int) -> int:
+        return max(min(_REMOTE_VALUES // self.measure.s, wanted // (4 * self.slots)), 1)
+
+    def results(self, run: Run) -> Results:
+        batches = self._batches(run)
+        flight: dict[Any, Batch] = {}
+        try:
+            while True:
+                while len(flight) < _IN_FLIGHT * self.slots and (batch := next(batches, None)):
+                    assert batch.nodes is not None
+                    task = batch.spans, batch.nodes.only(batch.spans), run.told > 1
+                    flight[self.executor.submit(compute, self.integrand, *task)] = batch
+                if not flight:
+                    return
+                for future in self._next(flight):
+                    yield flight[future], future.result()
+                    del flight[future]
+        finally:
+            for future in flight:
+                future.cancel()
+
+    def _next(self, flight: dict[Any, Batch]) -> list[Any]:
+        """Return the futures to take now, failures last."""
+        oldest = next(iter(flight))
+        if not self.eager or not isinstance(oldest, Future):
+            return [oldest]
+        finished = wait(flight, return_when=FIRST_COMPLETED).done
+        return sorted(finished, key=lambda future: future.exception() is not None)

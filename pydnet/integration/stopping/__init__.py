@@ -1,0 +1,23 @@
+"""When a run stops: one rule a file."""
+
+from ..goal import Goal
+from ..plan import Plan
+from .base import Stage, StoppingRule, Verdict
+from .estimated import EstimatedError
+from .fixed import FixedSize
+from .guaranteed import GuaranteedError
+
+__all__ = ["RULES", "Stage", "StoppingRule", "Verdict", "rule_for"]
+
+RULES: list[type[StoppingRule]] = [FixedSize, GuaranteedError, EstimatedError]
+
+
+def rule_for(goal: Goal, plan: Plan) -> StoppingRule:
+    """Return the first of the rules that applies."""
+    for kind in RULES:
+        if (rule := kind(goal, plan)).applies():
+            return rule
+    raise ValueError(
+        "a tolerance needs an error: give replicates (16, say) to estimate it, or atol alone "
+        "with weights and norm to bound it, under a bounded measure or with a scrambled rule"
+    )

@@ -1,0 +1,54 @@
+"""What a stopping rule is given, and what it answers."""
+
+from __future__ import annotations
+
+import abc
+from typing import NamedTuple
+
+from ..goal import Goal
+from ..plan import Plan
+from ..statistics import Statistics
+
+
+class Stage(NamedTuple):
+    """All values at the first n points of each replicate are in."""
+
+    n: int
+    found: Statistics
+    doublings: int | None  # after which an earlier goal stopped here because of the values
+
+
+class Verdict(NamedTuple):
+    """Go on to a larger n, or stop. It is a failure to meet the goal if there is a `complaint`."""
+
+    go_on_to: int | None = None
+    complaint: str | None = None
+    guarantee: str | None = None
+    doublings: int | None = None  # if the values chose to stop here; see `Proof.stopped`
+
+
+class StoppingRule(abc.ABC):
+    """Keeps no state of its own, so a saved run needs only its goal."""
+
+    def __init__(self, goal: Goal, plan: Plan) -> None:
+        self.goal, self.plan = goal, plan
+        self.start, self.most = plan.sizes(goal)
+
+    @abc.abstractmethod
+    def applies(self) -> bool:
+        """Tell whether this is the rule for the goal and the plan."""
+
+    def first_size(self) -> int:
+        """Return the points of a replicate to begin with."""
+        return self.start
+
+    @abc.abstractmethod
+    def judge(self, stage: Stage) -> Verdict:
+        """Decide what follows a stage."""
+
+
+def out_of_points(n: int) -> str:
+    """Return the usual complaint."""
+    return (
+        f"the tolerance is not met with n = {n}, the most that max_n, the rule or rounding allows"
+    )

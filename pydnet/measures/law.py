@@ -1,0 +1,261 @@
+"""A probability measure on a line, as pydnet's packages see it: by its quantile function Q."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+
+from .._core.types import Floats
+from .._support import checks, limits, threads
+from .._support.frozen import Frozen, cached
+from .._support.interval import Interval
+from .._support.progress import Progress
+from . import levels, packing
+from .errors import InfiniteVariance, MarginalError
+from .levels import Cells, Levels
+
+LEAST, MOST = 2.0**-54, 1 - 2.0**-53  # the probabilities that stand for 0 and 1 at an infinite end
+GRID_BITS = 16  # the least grid of level sums
+ACCURACY = 2.0**-48  # assumed of a quantile function, relative to the size of its values
+PLAIN_DEPTH = 44  # floats near 1 resolve a tail down to 2 to the minus this
+_CUT = 2.0**-50  # in probability: cutting points to 52 digits, and moving them off 0 and 1
+_FAR = 2.0**-20  # the probability past which a tail does not count for a marginal's scale
+_WOBBLE = 2.0**-30  # of the scale: a quantile function may fall by this much between neighbours
+_TASK = 2**13  # quantiles in a thread's task
+_SLICES = 16, 2**10, 2**16  # the least, first and most values in one call of `quantiles`
+_PATIENCE = 0.1  # seconds that Ctrl-C should wait for such a call
+_PROBES = np.concatenate([[_FAR], (np.arange(14) + 0.618) / 14, [1 - _FAR]])
+_SAME_MASS = 2.0**-40  # two machines may differ by this much in a probability
+
+
+class Law(Frozen):
+    """The base class of the sources of marginals. A source sets a, b and name, and has `quantiles`.
+
+    `Marginal` is its public face.
+    """
+
+    a: float
+    b: float
+    name: str
+    closed_form = False  # of its cells; such a law needs no table and no fast inverse
+    discrete = False
+    smooth = False  # known to have no narrow peak or atom that could hide between samples
+    thread_safe = True  # false where `quantiles` calls a user's code
+    tail_depth = PLAIN_DEPTH  # `tail` is accurate down to 2 to the minus this
+    u_error = 0.0  # of the distribution function that `quantiles` inverts
+
+    def quantiles(self, y: Floats) -> Floats:
+        """Return Q on a one-dimensional array."""
+        raise NotImplementedError
+
+    def cdf(self, x: Floats) -> Floats | None:
+        """Return the distribution function, if it is known."""
+        return None
+
+    def tail(self, t: Floats, upper: bool) -> Floats:
+        """Return Q(1 - t), or Q(t)."""
+        return self.quantiles(1 - t if upper else t)
+
+    def key(self) -> Hashable:
+        """Laws with equal keys are surely the same, and share their tables."""
+        return id(self)
+
+    def caveat(self) -> str | None:
+        """Say what is measured, and not proved, about the error of the inverse."""
+        return None
+
+    def with_error(self, u_error: float) -> Self:
+        """Return the law with a further error in probability."""
+        return self._with(**vars(self) | {"u_error": self.u_error + u_error})
+
+    def without_pieces(self) -> Law:
+        """Return the law with its exact inverse."""
+        return self
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the support is bounded."""
+        return math.isfinite(self.b - self.a)
+
+    def ppf(self, y: Any) -> Floats:
+        """Return the quantiles of an array of probabilities. They are finite, even at 0 and 1."""
+        values = checks.reals("y", y, None, 0, 1)
+        self.invert(values.reshape(-1))
+        return values[()]
+
+    def invert(self, y: Floats) -> None:
+        """Replace the probabilities in a one-dimensional array by their quantiles."""
+        if not self.bounded:
+            np.clip(y, LEAST * (self.a == -math.inf), MOST if self.b == math.inf else 1, out=y)
+        while len(y):
+            began, part = time.perf_counter(), y[: self._pace[0]]
+            x, y = self.quantiles(part), y[len(part) :]
+            if len(y):
+                self._adapt(len(part), time.perf_counter() - began)
+            if not np.isfinite(x).all():
+                # A formula may overflow just before a finite end, and nowhere else.
+                x = np.where(np.minimum(part, 1 - part) < _CUT, np.clip(x, self.a, self.b), x)
+                if not np.isfinite(x).all():
+                    k = np.argmin(np.isfinite(x))
+                    raise MarginalError(
+                        f"the marginal {self.name} has the quantile {x[k]} at {part[k]}"
+                    )
+            np.clip(x, self.a, self.b, out=part)
+
+    @cached
+    def _pace(self) -> list[int]:
+        return [_SLICES[1]]
+
+    @cached
+    def _fixed_seconds(self) -> float:
+        began = time.perf_counter()
+        self.quantiles(np.array([0.3]))
+        return time.perf_counter() - began
+
+    def _adapt(self, count: int, seconds: float) -> None:
+        """Size the next call so that Ctrl-C is seen soon, unless most of its time would be fixed."""
+        fixed = self._fixed_seconds if seconds > _PATIENCE / 16 else 0.0
+        growth = max(_PATIENCE, 8 * fixed) / max(seconds - fixed, seconds / 8, 1e-6)
+        self._pace[0] = int(min(max(count * growth, _SLICES[0]), _SLICES[2]))
+
+    def has_table(self, bits: int) -> bool:
+        """Tell whether `table` would compute nothing."""
+        return len(self.__dict__.get("_cache_table", ())) > 1 << bits
+
+    def table(self, bits: int, workers: int = 1, keep: bool = True) -> Floats:
+        """Return Q(k / 2^bits) for k = 0 ... 2^bits, computing only those not kept from before."""
+        known = self.__dict__.get("_cache_table")
+        if known is not None and len(known) > 1 << bits:
+            return known[:: len(known) >> bits if bits else len(known) - 1]
+        table = np.arange((1 << bits) + 1) / (1 << bits)
+        fresh = np.ones(len(table), bool)
+        if known is not None:
+            stride = (1 << bits) // (len(known) - 1)
+            table[::stride], fresh[::stride] = known, False
+        table[fresh] = self.inverted(table[fresh], workers)
+        if keep:
+            self._set(_cache_table=table)
+        return table
+
+    def inverted(self, y: Floats, workers: int) -> Floats:
+        """Do `invert` on threads, with progress, and return the array."""
+        with Progress("quantiles", len(y), "values") as progress:
+
+            def invert(start: int) -> None:
+                self.invert(y[start : start + _TASK])
+                progress.advance(_TASK)
+
+            threads.run(invert, range(0, len(y), _TASK), workers if self.thread_safe else 1)
+        return y
+
+    @cached
+    def extent(self) -> tuple[float, float]:
+        """The support; an infinite end gives way to a far quantile."""
+        if self.bounded:
+            return self.a, self.b
+        low, high = self.ppf([_FAR, 1 - _FAR]).tolist()
+        return low if self.a == -math.inf else self.a, high if self.b == math.inf else self.b
+
+    def x_error(self) -> float:
+        """Return how far `quantiles` may be from a monotone function."""
+        return ACCURACY * max(map(abs, self.extent))
+
+    def drift(self) -> float:
+        """Bound the mean distance by which the error of the inverse moves a coordinate.
+
+        The nodes, the table and the integral are each moved by at most the error in x. An error e
+        in probability moves the integral by e times the distance between the outermost nodes.
+        """
+        low, high = self.extent if self.bounded else self.ppf([0, 1]).tolist()
+        # Where all nodes are one atom, the next lies a whole number away.
+        span = (Interval(high) - low).maximum(1.0 * (self.discrete and self.a < self.b))
+        return (3 * Interval(self.x_error()) + (Interval(self.u_error) + _CUT) * span).upper
+
+    def levels(self, m: int, workers: int = 1, keep: bool = True) -> Levels:
+        """Return the level sums, from a grid that suits 2^m points."""
+        bits = min(max(m, GRID_BITS), limits.QUANTILE_BITS)
+        known = self.__dict__.setdefault("_cache_levels", {})
+        if bits not in known:
+            low, high = self.extent
+            scale = 2.0 ** (math.frexp(high - low)[1] - 1)
+            try:
+                known[bits] = self.level_sums(bits, scale, workers, keep)
+            except InfiniteVariance:
+                raise InfiniteVariance(
+                    f"the marginal {self.name} has an infinite variance, or a tail too heavy to "
+                    "tell; truncate it to get a bound"
+                ) from None
+        return known[bits]
+
+    def level_sums(self, bits: int, scale: float, workers: int, keep: bool) -> Levels:
+        """Compute `levels` from 2^bits cells."""
+        return levels.from_cells(self.cells(bits, scale, workers, keep), scale)
+
+    def cells(self, bits: int, scale: float, workers: int, keep: bool) -> Cells:
+        """Enclose Q on 2^bits cells, by its values at their ends."""
+        table = self.table(bits, workers, keep)
+        grid = np.maximum.accumulate(table)
+        if np.max(grid - table) > 2 * self.x_error() + _WOBBLE * scale:
+            y = np.argmax(grid - table) / 2**bits
+            raise MarginalError(
+                f"the quantile function of the marginal {self.name} decreases at {y}"
+            )
+        grid[0], grid[-1] = self.a, self.b
+        cells = Cells.enclosing(levels.rises(grid, scale))
+        for k, inner in ((0, grid[1]), (-1, grid[-2])):
+            distance = self._outward(bits, k == -1, inner)
+            if distance is not None:
+                near, far, cells.variance[k] = levels.end_cell(distance / scale, cells.rise[k])
+                cells.below[k], cells.above[k] = (near, far) if k else (far, near)
+            elif cells.rise[k] == math.inf:
+                raise InfiniteVariance
+        return cells
+
+    def _outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
+        """Return how far Q moves from `inner` over an end cell's graded grid, if it can tell."""
+        end = self.b if upper else self.a
+        shallow = PLAIN_DEPTH - bits
+        for octaves in (shallow if math.isfinite(end) else self.tail_depth - bits, shallow):
+            with np.errstate(all="ignore"):
+                x = self.tail(levels.graded(octaves) / 2**bits, upper)
+            distance = np.clip(x - inner if upper else inner - x, 0, abs(end - inner))
+            if np.isfinite(x).all() and distance[-1] >= 0.999 * distance.max():
+                return np.maximum.accumulate(distance)
+        return None
+
+    def masses_at(self, x: Floats) -> Floats:
+        """Return probabilities that tell this law from others with the same quantiles x."""
+        return np.zeros(len(x))
+
+    @cached
+    def signature(self) -> Floats:
+        """Some nodes, and some probabilities, by which a copy elsewhere is recognised."""
+        x = self.ppf(_PROBES)
+        return np.array([[self.a, self.b, *x], [0, 0, *self.masses_at(x)]])
+
+    def matches(self, signature: Floats) -> bool:
+        """Tell whether a signature is this law's, but for the last digits of a maths library."""
+        own = self.signature
+        slack = np.array([[ACCURACY * np.abs(own[0, 3:-1]).max()], [_SAME_MASS]])
+        close = own.shape == signature.shape and np.isclose(signature, own, ACCURACY, slack).all()
+        return bool(close)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"packed": packing.pack(super().__getstate__())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**packing.unpack(state))
+
+
+def support(name: str, a: Any, b: Any) -> tuple[float, float]:
+    """Check the ends of a marginal."""
+    low, high = checks.real("a", a, ends="[]"), checks.real("b", b, ends="[]")
+    if not low < high:
+        raise MarginalError(f"the marginal {name} needs a < b, not a = {low} and b = {high}")
+    if math.isfinite(low) and math.isfinite(high) and high - low == math.inf:
+        raise MarginalError(f"b - a overflows for the marginal {name}; rescale it")
+    return low, high

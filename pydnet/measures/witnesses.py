@@ -1,0 +1,60 @@
+"""Checks of a law against what its distribution says of itself by other formulas."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._core.types import Floats
+from .errors import MarginalError
+from .law import Law
+from .scipy_source import Source
+
+SAFETY = 4  # between the largest miss seen and the error claimed
+_ENDS = 2.0 ** -np.arange(7, 40, 4)
+_STATED = 1e-6  # the relative error that a formula for a moment may have
+
+
+def spaced(count: int) -> Floats:
+    """Return evenly spaced probabilities that no simple fraction is among."""
+    return (np.arange(count) + 0.618) / count
+
+
+def _places(source: Source) -> Floats:
+    if source.is_slow or source.finds_roots:
+        return spaced(4 if source.is_slow else 16)
+    return np.concatenate([_ENDS[::-1], spaced(64), 1 - _ENDS])
+
+
+def miss(law: Law, source: Source, y: Floats | None = None) -> float:
+    """Return the largest distance from y to what the cdf gives around its quantile."""
+    y = _places(source) if y is None else y
+    x, slack = law.ppf(y), law.x_error()
+    before, after = source.cdf(np.stack([x - slack, x + slack]))
+    misses = np.fmax(before - y, y - after)
+    return math.inf if np.isnan(misses).mean() > 1 / 2 else float(np.nanmax(misses, initial=0))
+
+
+def check_moments(law: Law, source: Source) -> None:
+    """Refuse a law whose quantiles rule out the mean or the variance that a formula states."""
+    mean, variance = source.stated_moments()
+    if not math.isfinite(mean) or not 0 <= variance < math.inf:
+        return
+    y = np.concatenate([_ENDS[::-1], spaced(64), 1 - _ENDS])
+    x, widths = law.ppf(y) - mean, np.diff(y)
+    spread = math.sqrt(variance) + x[-1] - x[0]
+    # By Cauchy and Schwarz, a tail of probability t moves the mean by at most sqrt(t variance).
+    slack = 2 * math.sqrt(y[0] * variance) + (_STATED + law.u_error) * spread
+    slack += SAFETY * law.x_error() + 2.0**-40 * abs(mean)
+    gaps = np.maximum(np.maximum(x[:-1], -x[1:]) - slack, 0)
+    if widths @ x[:-1] > slack or widths @ x[1:] < -slack:
+        stated = f"the mean {mean:.10g}, but its quantiles give {mean + widths @ x[1:]:.10g} or so"
+    elif widths @ gaps**2 > variance * (1 + _STATED):
+        stated = f"the variance {variance:.4g}, but its quantiles give over {widths @ gaps**2:.4g}"
+    else:
+        return
+    raise MarginalError(
+        f"the marginal {law.name} states {stated}; give what you trust to Marginal.from_pdf, "
+        "from_cdf or from_ppf"
+    )
