@@ -8,7 +8,7 @@ KERNELS := $(shell find pydnet -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 BUILT := $(VENV)/.built
 TOOLS := $(VENV)/.tools
 
-.PHONY: demo test lint benchmark tables installs sanitize fuzz clean
+.PHONY: demo test lint benchmark tables installs sanitize fuzz sweep clean
 
 demo: $(BUILT)
 	$(BIN)/python examples/demo.py
@@ -36,6 +36,9 @@ sanitize: $(TOOLS)
 
 fuzz: $(BUILT)
 	$(BIN)/python tools/fuzz.py --seconds $(FUZZ_SECONDS)
+
+sweep: $(BUILT)
+	$(BIN)/python tools/sweep_scipy.py
 
 clean:
 	rm -rf build dist *.egg-info $(BUILT)

@@ -87,10 +87,11 @@ def info() -> dict[str, dict[str, Any]]:
         For each table its ``path``, ``bytes``, ``format_version``, ``source``, and ``datasets``
         with the ``shape`` and ``sha256`` of each.
     """
-    return {file: _describe(file) for file in _data.FILES}
+    return {file: describe(file) for file in _data.FILES}
 
 
-def _describe(file: str) -> dict[str, Any]:
+def describe(file: str) -> dict[str, Any]:
+    """Return one table's entry of `info`."""
     datasets = {}
 
     def visit(name: str, item: Any) -> None:

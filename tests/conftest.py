@@ -1,8 +1,11 @@
 import os
+import shlex
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from pydnet.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -28,3 +31,20 @@ def shared(root):
     if not (folder / "formats").is_dir():
         pytest.skip("the files of LatNet Builder and LDData are not here")
     return folder
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a line of the command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        try:
+            found = main(shlex.split(line))
+        except SystemExit as error:
+            found = error.code
+        out, err = capsys.readouterr()
+        assert found == status and not (out if status else err), err
+        return err if status else out
+
+    return call

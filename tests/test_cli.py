@@ -1,7 +1,6 @@
 import io
 import json
 import re
-import shlex
 import subprocess
 import sys
 
@@ -11,28 +10,12 @@ import pytest
 from scipy import stats
 
 import pydnet
-from pydnet.cli import main, specs
+from pydnet.cli import specs
 
 GAMMA = np.arange(1.0, 5) ** -2
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        try:
-            found = main(shlex.split(line))
-        except SystemExit as error:
-            found = error.code
-        out, err = capsys.readouterr()
-        assert found == status and not (out if status else err), err
-        return err if status else out
-
-    return call
-
-
-@pytest.mark.parametrize("command", ["", "construct", "points", "bound", "info", "convert"])
+@pytest.mark.parametrize("command", ["", "construct", "points", "bound", "info", "convert", "run"])
 def test_the_examples_in_the_help_run(run, command):
     examples = re.findall(r"^  pydnet (.*)$", run(f"{command} --help"), re.MULTILINE)
     assert len(examples) >= 2

@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -53,3 +55,27 @@ def test_an_estimate_is_close_and_never_passes_for_a_proof():
         result = pydnet.integrate(f, CUBE, weights=given[0], norm=given[1], atol=1e-4, rng=0)
         assert result.bound is result.rmse_bound is result.guarantee is None
         assert result.estimated_bound > 0 and "not proved" in repr(result)
+
+
+@pytest.mark.parametrize(
+    "promise",
+    [
+        lambda w, norm: (pydnet.ProductWeights(w.gamma), 2 * norm),
+        lambda w, norm: (pydnet.ProductWeights(BETA**2), np.float64(2) * norm**2 / 3 + 1),
+        lambda w, norm: (pydnet.ProductWeights(BETA**2), np.maximum(np.sqrt(norm), 9)),
+        lambda w, norm: (pydnet.ProductWeights(np.sort(2 * w.gamma[::-1].copy())), 4.0),
+        lambda w, norm: (pydnet.ProductWeights([1.5 * x for x in w.gamma]), 4.0),
+        lambda w, norm: (pydnet.PODWeights([1, norm], BETA**2), 4.0),
+        lambda w, norm: (pydnet.PODWeights.factorial(w.gamma.tolist()), 4.0),
+        lambda w, norm: (pydnet.GeneralWeights({(0, 1): w[0, 1]}, 3), 4.0),
+        lambda w, norm: (pydnet.ProductWeights(pickle.loads(pickle.dumps(w.gamma))), 4.0),
+        lambda w, norm: (pydnet.ProductWeights(BETA**2), copy.deepcopy(norm)),
+        lambda w, norm: (pydnet.ProductWeights(BETA**2), w.gamma.sum()),
+        lambda w, norm: norms.ridge(w.gamma, 4),
+        lambda w, norm: norms.product([1, 1, norm], BETA**2),
+    ],
+)
+def test_the_mark_of_an_estimate_travels(promise):
+    weights, norm = promise(*norms.estimate(lambda x: np.exp(x @ BETA), CUBE, samples=8, rng=0))
+    result = pydnet.integrate(np.sin, CUBE, n=8, weights=weights, norm=norm, rng=0)
+    assert result.bound is result.rmse_bound is None and result.estimated_bound > 0

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 from scipy.stats import qmc
 
 import pydnet
@@ -37,3 +37,8 @@ def test_multivariate_normal():
 
 def test_integers():
     assert sorted(Engine(1, rng=0).integers(0, u_bounds=8, n=8)[:, 0]) == list(range(8))
+
+
+def test_scipy_samples_its_new_distributions_with_it():
+    x = stats.Normal().sample((8, 3), rng=Engine(1, rng=0))
+    assert np.array_equal(np.sort(np.floor(8 * stats.norm.cdf(x)), axis=0).T, [np.arange(8)] * 3)

@@ -83,7 +83,7 @@ def sobol(joe_kuo: Path | None) -> Datasets:
         with np.load(Path(scipy.__file__).parent / "stats/_sobol_direction_numbers.npz") as stored:
             theirs, initial = stored["poly"], stored["vinit"].astype(np.uint64, order="C")
     else:
-        parts = pydnet.load(joe_kuo, format="soboljk")._parts
+        parts = pydnet.load(joe_kuo, format="soboljk").parts
         theirs, initial = parts.polynomials, parts.columns >> np.arange(64, dtype=np.uint64)[::-1]
     if not np.array_equal(ours, theirs):
         raise SystemExit(f"the initial numbers are not for the first {s} primitive polynomials")
@@ -148,7 +148,7 @@ def write(table: str, datasets: Datasets) -> None:
 
 def differences(table: str, datasets: Datasets, whole: bool = True) -> list[str]:
     """Name what differs between a committed table and these datasets, or their checksums."""
-    described = tables._describe(table)
+    described = tables.describe(table)
     wrong = sorted(set(described["datasets"]) - set(datasets)) if whole else []
     wrong += ["source"] * (described["source"] != SOURCES[table])
     with _data.opened(table) as file:

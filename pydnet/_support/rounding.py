@@ -93,7 +93,7 @@ class Wide:
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.mantissa, shift.astype(np.intc))
 
-    def _underflow(self) -> Floats:
+    def _underflow(self) -> Array:
         return (self.positive & (self.exponent < _LEAST_NORMAL_EXPONENT)) * math.ulp(0)
 
     def floats(self) -> Floats:

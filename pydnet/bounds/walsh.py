@@ -159,5 +159,5 @@ def dual_net(
             progress.advance()
     transformed = Wide(sums, error=2**m * EPS)  # its sums of 2^m terms are the only inexact step
     terms = subsets.products(sides) * transformed + Tail(m, sides * Wide(2.0)).of(subsets)
-    found = (weights.structure.values(subsets) * terms).norm(q)
-    return (found.interval() + node_error(weights, domain)).upper
+    whole = (weights.structure.values(subsets) * terms).norm(q)
+    return (whole.interval() + node_error(weights, domain)).upper

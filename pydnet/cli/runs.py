@@ -20,10 +20,6 @@ from . import sheets, specs, streams
 from .output import check_output, report
 
 _NPY = b"\x93NUMPY"
-_FIELDS = (  # of a result
-    "estimate interval standard_error bound bound_method rmse_bound chebyshev_interval "
-    "estimated_bound guarantee converged confidence evaluations n replicates notes"
-).split()
 
 
 def _measure(texts: list[str], s: int | None) -> ProductMeasure:
@@ -137,7 +133,7 @@ def status(options: Namespace) -> None:
     facts = _progress(run := _load(options.file))
     if run.done:
         found = vars(run.result())
-        facts |= {name: _plain(found[name]) for name in _FIELDS if found[name] is not None}
+        facts |= {name: _plain(value) for name, value in found.items() if value is not None}
     report(options, facts)
 
 

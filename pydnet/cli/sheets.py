@@ -13,6 +13,7 @@ from .._support import checks
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?", re.IGNORECASE)
 _LONGEST = 400  # characters of a number
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]{1,40},[0-9]{1,40}(?:e[-+]?[0-9]{1,4})?", re.IGNORECASE)
+_FRACTION = re.compile(r",(?:0[0-9]|[0-9]{5})")
 # What a spreadsheet writes for a formula that failed: #DIV/0!, #N/A, #NAME?, or a row of #.
 _FAILED = re.compile(
     r"#(?:[^\W\d_][\w/¡¿]{1,20}[!?]|[¡¿]\S+|[A-Z]/[A-Z]|N[VB]|#{2,})(?=[\s,;\"]|$)"
@@ -51,14 +52,12 @@ class Row(NamedTuple):
 
 
 def _without_comment(line: str) -> str:
-    for found in re.finditer("#", line):
-        failed = _FAILED.match(line, found.start())
-        rest = line[failed.end() :] if failed else ""
-        # A run of # before words is a comment; alone in its cell, it is a column too narrow.
-        if not failed or (failed[0].endswith("#") and re.match(r"\s+\S", rest)):
-            return line[: found.start()]
+    start = line.find("#")
+    failed = _FAILED.match(line, start) if start >= 0 else None
+    # A run of # before words is a comment; alone in its cell, it is a column that was too narrow.
+    if failed and not (failed[0].endswith("#") and re.match(r"\s+\S", line[failed.end() :])):
         return line
-    return line
+    return line.partition("#")[0]
 
 
 def _rows(text: str, commas_may_be_decimal: bool) -> Iterator[Row]:
@@ -103,15 +102,17 @@ def _data(text: str, commas_may_be_decimal: bool) -> tuple[list[Row], list[Row]]
     return rows[:start], rows[start:]
 
 
+def _counts(values: list[float]) -> bool:
+    """Tell whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(values) > 1 and any(values == list(range(k, k + len(values))) for k in (0, 1))
+
+
 def number_list(text: str) -> list[float]:
     """Read numbers in one row, in one column, beside their index, or wrapped over lines."""
     rows = _data(text, commas_may_be_decimal=True)[1]
     indent = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
     table = [row.numbers(indent) for row in rows]
-    firsts = [values[0] for values in table]
-    counted = len(rows) > 1 and firsts[0] in (0, 1)
-    counted = counted and all(first == firsts[0] + k for k, first in enumerate(firsts))
-    if counted and any(len(values) > 1 for values in table):
+    if _counts([values[0] for values in table]) and any(len(values) > 1 for values in table):
         for row, values in zip(rows, table):
             if len(values) != 2:
                 row.fail(indent + min(len(values), 2), "beside the index must stand one weight")
@@ -122,18 +123,18 @@ def number_list(text: str) -> list[float]:
             "there are two columns, and the first does not count the coordinates; keep only the "
             "weights",
         )
-    if len(rows) == 2 and len(table[0]) > 2 and table[0][0] in (0, 1):
-        if table[0] == [table[0][0] + k for k in range(len(table[1]))]:
-            return table[1]
+    if len(rows) == 2 and len(table[0]) == len(table[1]) and _counts(table[0]):
+        return table[1]
     return [value for values in table for value in values]
 
 
 def number_table(text: str) -> list[list[float]]:
     """Read rows of equal length, perhaps under a title."""
     rows = _data(text, commas_may_be_decimal=False)[1]
-    if all(len(row.cells) == 2 and "".join(row.cells).lstrip("-").isdecimal() for row in rows):
-        if len(rows) > 1 and max(len(row.cells[1]) for row in rows) > 4:
-            rows[0].fail(1, "the commas may be decimal ones; write decimals with a point")
+    pairs = [",".join(row.cells) for row in rows]
+    # Whole numbers in two columns are a table, unless they look like the digits of fractions.
+    if all(map(_DECIMAL_COMMA.fullmatch, pairs)) and any(map(_FRACTION.search, pairs)):
+        rows[0].fail(1, "the commas may be decimal ones; write decimals with a point")
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             cause = f"the row has {len(row.cells)} cells, but the first has {len(rows[0].cells)}"

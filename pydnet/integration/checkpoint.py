@@ -60,7 +60,7 @@ class Saved(NamedTuple):
     goal: Goal
     state: State
     signatures: Floats
-    index: Array
+    kinds: Array  # of each coordinate: its place among the signatures
     u_error: float | None
 
     def refusal(self, argument: str, detail: str) -> ValueError:
@@ -72,11 +72,11 @@ class Saved(NamedTuple):
 
     def check_measure(self, measure: ProductMeasure) -> None:
         """Refuse a measure with other nodes."""
-        if measure.s != len(self.index):
-            raise self.refusal("measure", f"it has s = {len(self.index)}, not {measure.s}")
+        if measure.s != len(self.kinds):
+            raise self.refusal("measure", f"it has s = {len(self.kinds)}, not {measure.s}")
         if measure.u_error != self.u_error:
             raise self.refusal("measure", f"its u_error is {self.u_error}, not {measure.u_error}")
-        if (i := measure.laws.first_difference(self.signatures, self.index)) is not None:
+        if (i := measure.laws.first_difference(self.signatures, self.kinds)) is not None:
             raise self.refusal("measure", f"its marginal {i} is not {measure.marginals[i]}")
 
     def check_plan(self, plan: Plan, seeded: bool) -> None:

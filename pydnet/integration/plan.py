@@ -73,7 +73,7 @@ class Plan(Frozen):
 
     def with_keys(self, keys: Words | None) -> Plan:
         """Return the same plan with other scrambles."""
-        return Plan(**self.__getstate__() | {"keys": keys})
+        return self._with(**self.__getstate__() | {"keys": keys})
 
     @property
     def replicates(self) -> int:

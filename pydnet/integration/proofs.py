@@ -6,7 +6,8 @@ import math
 from typing import Any, NamedTuple
 
 from .._support import checks, limits
-from .._support.interval import Interval
+from .._support.interval import EPS, Interval
+from .._support.rounding import Wide
 from ..bounds import selection
 from ..bounds.methods import Question
 from ..bounds.selection import Bound, NoBoundError
@@ -122,6 +123,10 @@ class Prover:
                 deviation = deviation.times(1 / Interval(self.replicates).sqrt(), floor_too=False)
             except NoBoundError as obstacle:
                 notes.append(f"no rmse_bound: {obstacle}")
+        if deviation:  # on [0, 1] the cut of a point to a float is not in a law's drift
+            unit = Wide((measure.box.a == 0) & (measure.box.b == 1))
+            cut = (weights.structure.singles() * unit).total().interval() * EPS * norm
+            deviation = deviation._replace(floor=(cut + deviation.floor).upper)
         notes += measure.laws.caveats(tails=bool(error or deviation))
         return Proof(error, deviation, tuple(notes))
 

@@ -76,7 +76,7 @@ def statistics(tally: Tally, n: int, confidence: float) -> Statistics:
     # hit more or less, with any probability that so many replicates can miss.
     apart = np.abs((rows[:, 0] - rows[0, 0]) + (rows[:, 1] - rows[0, 1])).max(axis=0)
     step = (high / n + negated_low / n) * missable(count, confidence)
-    error = np.where(apart <= _EXACTLY * n * total[2], step / student, error)
+    error = np.where(apart <= _EXACTLY * n * total[2], step / max(student, 1), error)
     heavy = tails(tally.extremes, n * count)
     radius = np.maximum(student * error + _UNSEEN * heavy.unseen, EPS * np.abs(mean) * (spread > 0))
     return found._replace(

@@ -51,7 +51,8 @@ class Elementwise:
 
     def _one_by_one(self, x: Floats) -> Array:
         """What `math` refuses, such as log(0), is NaN. A function that always fails is broken."""
-        values, failures = [], []
+        values = []
+        failures: list[Exception] = []
         with np.errstate(all="ignore"):
             for point in x:
                 try:

@@ -117,7 +117,7 @@ class Law(Frozen):
         return time.perf_counter() - began
 
     def _adapt(self, count: int, seconds: float) -> None:
-        """Size the next call so that Ctrl-C is seen soon, unless most of its time would be fixed."""
+        """Size the next call so that Ctrl-C is seen soon, unless its fixed cost would then rule."""
         fixed = self._fixed_seconds if seconds > _PATIENCE / 16 else 0.0
         growth = max(_PATIENCE, 8 * fixed) / max(seconds - fixed, seconds / 8, 1e-6)
         self._pace[0] = int(min(max(count * growth, _SLICES[0]), _SLICES[2]))

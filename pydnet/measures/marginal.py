@@ -33,7 +33,7 @@ class Marginal(Frozen):
     """A probability measure on a line. Build one with a ``from_`` method.
 
     A subclass instead defines ``_quantiles(y)`` for a one-dimensional array, and ``_u_error`` if
-    that is inexact: the largest ``|cdf(x) - y|``. It may set any attributes, `a` and `b` among them.
+    that is inexact: the largest ``|cdf(x) - y|``. It may set attributes, such as `a` and `b`.
 
     Attributes
     ----------

@@ -14,6 +14,8 @@ from . import levels
 from .law import Law, support
 from .levels import Cells, Levels
 
+_LAST_DIGITS = 2.0**-62  # more than the 64 digits of a point leave out
+
 
 class Uniform(Law):
     """The uniform measure on [a, b]."""
@@ -31,6 +33,10 @@ class Uniform(Law):
 
     def quantiles(self, y: Floats) -> Floats:
         return self.ppf(y)
+
+    def drift(self) -> float:
+        """On [0, 1] a point is its own node. `integrate` counts its cut to a float by itself."""
+        return _LAST_DIGITS if (self.a, self.b) == (0, 1) else super().drift()
 
     def key(self) -> Hashable:
         return Uniform, self.a, self.b

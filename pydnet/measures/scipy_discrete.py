@@ -67,7 +67,8 @@ class SciPyDiscrete(SciPyMarginal):
 
     def _rebuild(self, source: Source) -> None:
         standard = source.at_origin()
-        SciPyDiscrete.__init__(self, standard, *standard.distribution.support(), source.loc)
+        a, b = standard.distribution.support()
+        SciPyDiscrete.__init__(self, standard, float(a), float(b), source.loc)
 
     def _check(self) -> None:
         """Hold the table to the distribution's own masses and quantiles."""

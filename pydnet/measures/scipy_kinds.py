@@ -19,7 +19,7 @@ from .piecewise import Piecewise, Uniform
 from .quiet import quietly
 from .scipy_discrete import SciPyDiscrete
 from .scipy_marginal import SciPyMarginal
-from .scipy_source import Source
+from .scipy_source import FAILURES, Source
 
 _GOOD = 1e-7  # a miss in probability that is counted, and not worth another inverse
 _HOPELESS = 1e-3  # one that is refused
@@ -82,8 +82,7 @@ def _inverses(source: Source, a: float, b: float) -> Iterator[Callable[[], Law]]
         return SciPyMarginal(source, a, b)
 
     def by_density() -> Law:
-        middle = source.ppf(0.5)
-        marks = [middle] if np.isfinite(middle) else []
+        marks = [x for x in source.ppf([0.5]) if np.isfinite(x)]
         return Density(given.pdf, a, b, marks, source.name, thorough=not source.is_builtin)
 
     if source.is_slow or not source.finds_roots:
@@ -91,7 +90,8 @@ def _inverses(source: Source, a: float, b: float) -> Iterator[Callable[[], Law]]
     if not source.is_slow:
         if hasattr(given, "pdf"):
             yield by_density
-        yield lambda: Distribution(given.cdf, a, b, source.name)
+        if not source.inherits("_cdf"):
+            yield lambda: Distribution(given.cdf, a, b, source.name)
         if source.finds_roots:
             yield own
 
@@ -102,7 +102,7 @@ def _continuous(source: Source, a: float, b: float) -> Law:
         return Quantile(source.ppf, a, b, source.name)
     best, least = None, math.inf
     for build in _inverses(source, a, b):
-        with quietly(), contextlib.suppress(ValueError):
+        with quietly(), contextlib.suppress(*FAILURES):
             law = build()
             if (miss := witnesses.miss(law, source)) < least:
                 best, least = law, miss

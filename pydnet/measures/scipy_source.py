@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core.types import Floats
 from .._support import checks
+from .._support.frozen import cached
 from . import packing
 from .quiet import quietly
 
@@ -87,10 +88,22 @@ class Source:
             self.inherits("_cdf") and self.inherits("_pdf") and self.inherits("_logpdf")
         )
 
-    @property
+    @cached
     def finds_roots(self) -> bool:
         """Whether SciPy would find each quantile by a search of its own."""
-        return self.inherits("_ppf")
+        if hasattr(self.distribution, "ppf"):
+            return self.inherits("_ppf")
+        inner = self.distribution
+        while "_dist" in getattr(
+            inner, "__dict__", ()
+        ):  # a transformed one leaves the work to the one within
+            inner = vars(inner)["_dist"]
+        try:
+            with quietly():
+                inner.icdf(0.5, method="formula")
+        except FAILURES:
+            return True
+        return False
 
     @property
     def is_slow(self) -> bool:
@@ -186,7 +199,8 @@ def identity(given: Any) -> Hashable | None:
         for name, value in vars(owner).items()
         if not name.startswith("_") and not callable(value)
     ]
-    return type(given), type(given.dist), args, tuple(sorted(kwds.items())), tuple(settings)
+    key: Any = type(given), type(given.dist), args, tuple(sorted(kwds.items())), tuple(settings)
+    return key
 
 
 def _name(given: Any) -> str:
@@ -195,5 +209,6 @@ def _name(given: Any) -> str:
         arguments += [f"{key}={checks.show(value)}" for key, value in given.kwds.items()]
         return f"{given.dist.name}({', '.join(arguments)})"
     if type(given).__str__ is object.__str__ and type(given).__repr__ is object.__repr__:
-        return str(getattr(given, "name", None) or type(given).__name__)
+        name = getattr(given, "name", None)
+        return name if isinstance(name, str) else type(given).__name__
     return " ".join(str(given).split())[:60]

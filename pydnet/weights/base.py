@@ -78,7 +78,8 @@ def as_weights(weights: Any, s: int | None = None) -> Weights:
         raise TypeError(
             f"weights must be a Weights, such as ProductWeights(gamma), not {checks.show(weights)}"
         )
-    checks.instance("the structure of weights", weights.structure, Structure, "a Structure")
+    if not isinstance(weights.structure, Structure):
+        raise TypeError(f"weights has the unknown structure {checks.show(weights.structure)}")
     if s is not None and weights.s != s:
         raise ValueError(
             f"weights has s = {weights.s} coordinates, but the rule or measure has {s}"

@@ -68,7 +68,7 @@ class EstimatedNorm(_ThroughNumPy, float):
         return f"EstimatedNorm({float(self)})"
 
 
-class EstimatedArray(_ThroughNumPy, np.ndarray):  # type: ignore[misc]
+class EstimatedArray(_ThroughNumPy, np.ndarray):
     """An array of estimates. `numpy.array` and `numpy.asarray` drop the mark."""
 
     def __iter__(self) -> Iterator[Any]:

@@ -100,7 +100,8 @@ class PODWeights(Weights):
         return {"type": "factorial", "power": self._factorial_power, "gamma": self._gamma.tolist()}
 
     def __repr__(self) -> str:
-        return f"PODWeights(Gamma={brief(self._Gamma.floats())}, gamma={brief(self._gamma)}, s={self.s})"
+        Gamma, gamma = brief(self._Gamma.floats()), brief(self._gamma)
+        return f"PODWeights(Gamma={Gamma}, gamma={gamma}, s={self.s})"
 
 
 class OrderWeights(PODWeights):

@@ -139,6 +139,17 @@ CALLS = [
             "chunk_size": 4,
         },
     ),
+    (
+        pydnet.Run,
+        {"measure": MEASURE, "n": 8, "weights": WEIGHTS, "norm": 1.0, "replicates": 2, "rng": 0},
+    ),
+    (lambda size: pydnet.Run(MEASURE, n=8, rng=0).ask(size).x, {"size": 5}),
+    (
+        lambda atol=None, rtol=None, n=None: pydnet.Run(MEASURE, n=8).refine(
+            atol=atol, rtol=rtol, n=n
+        ),
+        {"n": 9},
+    ),
     (qmc.Engine, {"d": 2, "rng": 0}),
     (lambda n, workers=1: qmc.Engine(2, rng=0).random(n, workers=workers), {"n": 2}),
     (lambda m: qmc.Engine(2, rng=0).random_base2(m), {"m": 2}),
@@ -215,6 +226,8 @@ def plain(value):
         return [plain(item) for item in value]
     if isinstance(value, Marginal | ProductMeasure):
         return value.ppf([0.3] * getattr(value, "s", 1)).tolist()
+    if isinstance(value, pydnet.Run):
+        return plain(value.ask(4).x)
     if isinstance(value, pyplot.Axes):
         return [line.get_xydata().tolist() for line in value.lines], value.get_title()
     return (value.rule, value.num_generated) if isinstance(value, qmc.Engine) else value

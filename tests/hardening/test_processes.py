@@ -1,6 +1,7 @@
 """Ctrl-C, threads, forks and imports."""
 
 import ast
+import graphlib
 import os
 import pickle
 import shutil
@@ -67,6 +68,63 @@ if not os.fork():
 print(os.wait()[1])
 """)
     assert done.stdout == "0\n"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_while_a_thread_builds_a_measure():
+    done = python("""
+import os, signal, threading, warnings, pydnet
+from scipy import stats
+inside, forked, filters = threading.Event(), threading.Event(), list(warnings.filters)
+class Waiting(type(stats.norm)):
+    def _ppf(self, y):
+        inside.set(), forked.wait()
+        return super()._ppf(y)
+thread = threading.Thread(target=pydnet.ProductMeasure, args=[[Waiting()()]])
+thread.start(), inside.wait()
+if not os.fork():
+    signal.alarm(60)
+    pydnet.ProductMeasure([stats.norm()])
+    os._exit(warnings.filters[0] == ("ignore", None, Warning, None, 0))
+forked.set()
+print(os.wait()[1])
+""")
+    assert done.stdout == "0\n"
+
+
+def test_no_thread_outlives_a_call():
+    done = python("""
+import threading, pydnet
+weights, cube = pydnet.ProductWeights([1, 0.5, 0.25]), pydnet.ProductMeasure.uniform(0, [1, 1, 1])
+for call in [
+    lambda: pydnet.sobol(3).points(2**20, workers=2),
+    lambda: pydnet.cbc(18, weights, workers=2, progress=True),
+    lambda: pydnet.integrate(abs, cube, n=2**17, weights=weights, norm=1, workers=2),
+]:
+    call()
+    print(threading.active_count())
+""")
+    assert done.stdout.split() == ["1"] * 3
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_is_never_lost_in_a_file(tmp_path):
+    done = python(f"""
+import os, random, signal, pydnet
+rule, path = pydnet.sobol(3), {str(tmp_path / "rule.h5")!r}
+pydnet.save(rule, path)
+signal.signal(signal.SIGALRM, lambda *_: os.kill(os.getpid(), signal.SIGINT))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for _ in range(400):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-4, 6e-3))
+        for _ in range(200):
+            pydnet.save(rule, path), pydnet.load(path)
+        print("lost")
+    except KeyboardInterrupt:
+        assert pydnet.load(path) == rule
+""")
+    assert (done.stdout, done.stderr) == ("", "")
 
 
 def test_threads_share_objects_with_empty_caches():
@@ -151,3 +209,21 @@ def test_imports_run_one_way(root):
                     else [alias.name for alias in node.names]
                 ):
                     assert level[name] < level[parts[0]], f"{path} imports {name}"
+
+
+def test_no_modules_import_in_a_circle_or_late(root):
+    graph = {}
+    for path in (root / "pydnet").rglob("*.py"):
+        tree, graph[path] = ast.parse(path.read_text()), set()
+        for node in ast.walk(tree) if path != root / "pydnet/__init__.py" else []:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                assert node in tree.body, f"{path} imports {node.module} late"
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                for alias in node.names:
+                    options = (
+                        base.with_suffix(".py"),
+                        base / f"{alias.name}.py",
+                        base / "__init__.py",
+                    )
+                    graph[path].add(next((x for x in options if x.exists()), None))
+    graphlib.TopologicalSorter(graph).prepare()

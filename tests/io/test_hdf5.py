@@ -85,3 +85,18 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch, name):
     with pytest.raises(OSError, match="full"):
         save(pydnet.sobol(3), tmp_path / name)
     assert load(tmp_path / name) == LATTICE and os.listdir(tmp_path) == [name]
+
+
+def test_a_file_with_a_user_block(tmp_path):
+    rule = pydnet.sobol(3).randomize(rng=0)
+    pydnet.save(rule, tmp_path / "plain.h5")
+    with (
+        h5py.File(tmp_path / "plain.h5") as plain,
+        h5py.File(tmp_path / "block", "w", userblock_size=2048) as file,
+    ):
+        file.attrs.update(plain.attrs)
+        for name in plain:
+            plain.copy(name, file)
+    with open(tmp_path / "block", "r+b") as stream:
+        stream.write(b"# dnet, says my note\n")
+    assert pydnet.load(tmp_path / "block") == rule

@@ -150,3 +150,9 @@ def test_a_file_past_the_limit_is_not_read(path):
 def test_mutants_are_refused_or_work():
     count, accepted = fuzz.fuzz(0, lambda count: count < 2000)
     assert 0 < accepted < count
+
+
+def test_an_ordinary_lattice_is_named(tmp_path):
+    (tmp_path / "rule").write_text("# lattice\n3\n8\n1\n3\n5\n")
+    with pytest.raises(pydnet.FormatError, match="not digital nets"):
+        pydnet.load(tmp_path / "rule")

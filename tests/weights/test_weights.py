@@ -54,3 +54,17 @@ def test_tiny_weights_never_round_to_zero():
         )
         > 0
     )
+
+
+def test_equal_weights_have_equal_hashes():
+    assert len({pydnet.OrderWeights([1, 2], 3), pydnet.PODWeights([1, 2], [1, 1, 1])}) == 1
+
+
+def test_an_unknown_structure_is_an_error():
+    class Odd(pydnet.Weights):
+        s, structure = 2, ("product", [1, 1])
+
+    net = pydnet.sobol(2).net(3)
+    for call in (lambda w: pydnet.merit(net, w), lambda w: pydnet.cbc(3, w), pydnet.bounds.trivial):
+        with pytest.raises(TypeError, match="unknown structure"):
+            call(Odd())

@@ -1,4 +1,4 @@
-"""What a structure of weights provides: sums over subsets, and the steps of figures and searches."""
+"""What a structure of weights provides: sums over subsets, and steps of figures and searches."""
 
 from __future__ import annotations
 
