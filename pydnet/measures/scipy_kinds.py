@@ -82,7 +82,9 @@ def _inverses(source: Source, a: float, b: float) -> Iterator[Callable[[], Law]]
         return SciPyMarginal(source, a, b)
 
     def by_density() -> Law:
-        marks = [x for x in source.ppf([0.5]) if np.isfinite(x)]
+        marks = []
+        with contextlib.suppress(*FAILURES):
+            marks = [x for x in source.ppf([0.5]) if np.isfinite(x)]
         return Density(given.pdf, a, b, marks, source.name, thorough=not source.is_builtin)
 
     if source.is_slow or not source.finds_roots:

@@ -53,7 +53,10 @@ class SciPyMarginal(Law):
         return 0.0
 
     def _direct(self, y: Floats) -> Floats:
-        return np.where(y == 0, self.a, np.where(y == 1, self.b, self._source.ppf(y)))
+        if y.min(initial=0.5) > 0 and y.max(initial=0.5) < 1:
+            return self._source.ppf(y)
+        inner = self._source.ppf(np.where((y == 0) | (y == 1), 0.5, y))  # some fail at the ends
+        return np.where(y == 0, self.a, np.where(y == 1, self.b, inner))
 
     def quantiles(self, y: Floats) -> Floats:
         return self._direct(np.clip(y, *self._ends))
