@@ -16,7 +16,6 @@ from .plan import Plan
 from .proofs import Proof
 from .result import IntegrationResult
 from .statistics import Statistics, missable
-from .tails import HEAVY
 
 # Of the largest value: each part of the estimate has a double-double sum, a division, and one more
 # rounding where a bound is added to it.
@@ -81,7 +80,7 @@ def _doubts(plan: Plan, found: Statistics) -> list[str]:
     if found.radius is None or found.tail_shape is None:
         return []
     doubts, error = [], plan.measure.laws.u_error
-    if (heavy := found.tail_shape > HEAVY).any():
+    if (heavy := found.tail_shape > 0).any():
         doubts.append(
             f"{outputs(heavy)} has a tail too heavy for the interval: its values behave as if "
             f"moments of order {1 / found.tail_shape.max():.2g} did not exist. The interval is "

@@ -115,7 +115,8 @@ class Run:
     def _settle(self) -> None:
         """If every value of a stage is in, ask the stopping rule what follows."""
         if self._end is None and self._ledger.is_empty:
-            found = statistics(self._tally, self._n, self._goal.confidence)
+            shape = max(law.tail_shape for law in self._plan.measure.laws.distinct)
+            found = statistics(self._tally, self._n, self._goal.confidence, shape)
             verdict = self._rule.judge(Stage(self._n, found, self._doublings))
             with uninterrupted():
                 if verdict.go_on_to is None:

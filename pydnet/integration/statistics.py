@@ -44,8 +44,8 @@ def missable(trials: int, confidence: float) -> float:
     return -math.expm1(math.log1p(-confidence) / trials)
 
 
-def statistics(tally: Tally, n: int, confidence: float) -> Statistics:
-    """Combine the replicates, each of n points."""
+def statistics(tally: Tally, n: int, confidence: float, marginal_shape: float) -> Statistics:
+    """Combine the replicates, each of n points. `marginal_shape` is for `tails`."""
     sums = [forest.total() for forest in tally.forests]
     total, count, rows = functools.reduce(summation.merge, sums), len(sums), np.array(sums)
     if not np.isfinite(total).all():
@@ -77,7 +77,7 @@ def statistics(tally: Tally, n: int, confidence: float) -> Statistics:
     apart = np.abs((rows[:, 0] - rows[0, 0]) + (rows[:, 1] - rows[0, 1])).max(axis=0)
     step = (high / n + negated_low / n) * missable(count, confidence)
     error = np.where(apart <= _EXACTLY * n * total[2], step / max(student, 1), error)
-    heavy = tails(tally.extremes, n * count)
+    heavy = tails(tally.extremes, n * count, marginal_shape)
     radius = np.maximum(student * error + _UNSEEN * heavy.unseen, EPS * np.abs(mean) * (spread > 0))
     return found._replace(
         standard_error=np.abs(tally.shaped(error)),

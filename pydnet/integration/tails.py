@@ -13,8 +13,9 @@ import numpy as np
 
 from .._core.types import Floats
 
-HEAVY = 0.4  # from this shape on, the replicates are too skewed for Student's interval
+_HEAVY = 0.4  # from this shape on, the replicates are too skewed for Student's interval
 NO_MEAN = 0.7  # from this one on, a fit cannot rule out a shape of 1
+_SUSPECT = 0.2
 _SHARE = 16  # at most one value in this many counts as extreme
 _FEWEST = 32  # extreme values that allow a fit
 _USUAL = 256  # with fewer, or with many outputs, chance alone would cross the limits more often
@@ -41,8 +42,12 @@ def _fit(excesses: Floats) -> tuple[float, float]:
     return shape, shape / rate
 
 
-def tails(extremes: Floats, points: int) -> Tails:
-    """Judge both tails of each column, given the heaps of a `Tally` of so many points."""
+def tails(extremes: Floats, points: int, marginal_shape: float) -> Tails:
+    """Judge both tails of each column, given the heaps of a `Tally` of so many points.
+
+    A run stops where its largest values happen to be small, and the fit is then too light. So if a
+    marginal's own tail is heavy, less evidence will do.
+    """
     columns, k = extremes.shape[2], min(extremes.shape[1], points // _SHARE)
     found = Tails(np.zeros(columns), np.zeros(columns))
     if k < _FEWEST:
@@ -61,7 +66,7 @@ def tails(extremes: Floats, points: int) -> Tails:
             shape, scale = _fit(above - (above[-1] + values[-1]) / 2)
             noise = _NOISE / math.sqrt(len(above))
             doubted = shape - crowd * noise - 2 * max(noise - _NOISE / math.sqrt(_USUAL - 1), 0)
-            if doubted > HEAVY:
+            if doubted > (_SUSPECT if marginal_shape > _HEAVY else _HEAVY):
                 # The mean of what lies past the level that one value in all is expected to reach.
                 shape = min(shape, 0.9)
                 found.unseen[column] += scale * len(above) ** shape / (1 - shape) / points

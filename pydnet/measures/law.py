@@ -160,6 +160,15 @@ class Law(Frozen):
         low, high = self.ppf([_FAR, 1 - _FAR]).tolist()
         return low if self.a == -math.inf else self.a, high if self.b == math.inf else self.b
 
+    @cached
+    def tail_shape(self) -> float:
+        """The xi for which the heavier tail's quantiles grow like t^-xi; near 0 if it is light."""
+        if self.bounded:
+            return 0.0
+        t = 2.0 ** -np.array([12, 20, 28])
+        steps = np.abs(np.diff(self.ppf([t, 1 - t]))) + self.discrete + math.ulp(0)
+        return float(np.diff(np.log2(steps)).max() / 8)
+
     def x_error(self) -> float:
         """Return how far `quantiles` may be from a monotone function."""
         return ACCURACY * max(map(abs, self.extent))
