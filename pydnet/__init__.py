@@ -26,7 +26,14 @@ _NAMES = {
     "io": ("FormatError", "load", "save"),
     "measures": ("Box", "Marginal", "ProductMeasure"),
     "search": ("RepeatedComponentsWarning", "cbc", "korobov_search", "random_search"),
-    "weights": ("GeneralWeights", "OrderWeights", "PODWeights", "ProductWeights", "Weights"),
+    "weights": (
+        "AnalyticWeights",
+        "GeneralWeights",
+        "OrderWeights",
+        "PODWeights",
+        "ProductWeights",
+        "Weights",
+    ),
 }
 
 if TYPE_CHECKING:
@@ -46,7 +53,14 @@ if TYPE_CHECKING:
     from .io import FormatError, load, save
     from .measures import Box, Marginal, ProductMeasure
     from .search import RepeatedComponentsWarning, cbc, korobov_search, random_search
-    from .weights import GeneralWeights, OrderWeights, PODWeights, ProductWeights, Weights
+    from .weights import (
+        AnalyticWeights,
+        GeneralWeights,
+        OrderWeights,
+        PODWeights,
+        ProductWeights,
+        Weights,
+    )
 else:
 
     def __getattr__(name: str) -> object:
@@ -63,6 +77,7 @@ else:
 
 
 __all__ = [
+    "AnalyticWeights",
     "Batch",
     "Box",
     "ConvergenceWarning",

@@ -5,13 +5,23 @@ Every bound is rounded upward. docs/bounds.md says what each assumes.
 
 from .lattices import average_merit, cbc, good_share
 from .quality import dual_sum_bound, quality, sequence
-from .sharp import ErrorBound, error_bound, measure_aware, measure_free, rmse, trivial
+from .sharp import (
+    ErrorBound,
+    digit,
+    error_bound,
+    measure_aware,
+    measure_free,
+    rmse,
+    trivial,
+    walsh_majorant,
+)
 from .walsh import dual_net, dual_sum
 
 __all__ = [
     "ErrorBound",
     "average_merit",
     "cbc",
+    "digit",
     "dual_net",
     "dual_sum",
     "dual_sum_bound",
@@ -23,4 +33,5 @@ __all__ = [
     "rmse",
     "sequence",
     "trivial",
+    "walsh_majorant",
 ]

@@ -9,12 +9,12 @@ from .._support.interval import Interval
 from .._support.rounding import Wide
 from ..measures.domain import Domain, sides_of
 from ..weights.base import Weights, as_weights
-from .methods import node_error
+from .methods import node_error, on_domain
 
 
 def _sum(m: int, weights: Weights, domain: Domain, factor: float) -> Interval:
     sides = sides_of(domain, as_weights(weights).s)
-    return (weights.structure.sum(sides * Wide(factor)) * Wide(1.0, -m)).interval()
+    return (on_domain(weights, domain).sum(sides * Wide(factor)) * Wide(1.0, -m)).interval()
 
 
 def average_merit(m: int, weights: Weights, domain: Domain = None) -> float:

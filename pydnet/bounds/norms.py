@@ -46,7 +46,7 @@ def subset_norm(words: Words, kernel: Kernel, tail: Tail, question: Question) ->
     each of them is at most the lightest one taken at the origin, which bounds their q-norm.
     """
     (s, m), q, workers = words.shape, question.q, question.workers
-    structure = question.weights.structure
+    structure = question.structure
     check_work(m, s)
 
     def total() -> Interval:

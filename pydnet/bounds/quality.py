@@ -19,7 +19,8 @@ from ..nets.net import as_net
 from ..nets.parts import missing_ranks
 from ..nets.rule import as_rule
 from ..weights.base import Weights, as_weights
-from .methods import node_error
+from ..weights.structures import Structure
+from .methods import node_error, on_domain
 from .norms import EXACT_S
 from .walsh import require_regular
 
@@ -37,9 +38,11 @@ def _degree_terms(rule: Rule, m: int) -> Floats:
     return np.clip(np.frexp(rule.parts.polynomials.astype(float))[1] - 2.0, 0, m)
 
 
-def _norm(rule: Rule, sizes: range, weights: Weights, x: Wide, q: float, exact: bool) -> Interval:
+def _norm(
+    rule: Rule, sizes: range, structure: Structure, x: Wide, q: float, exact: bool
+) -> Interval:
     """Return the q-norm of gamma_u 2^t_u prod_u x, where t_u serves all the nets of these m."""
-    m, structure = sizes[-1], weights.structure
+    m = sizes[-1]
     degrees = Wide(np.ones(rule.s), _degree_terms(rule, m))
     closed_forms = structure.norm(x * degrees, q), structure.norm(x, q) * Wide(1.0, m)
     crude = closed_forms[0].interval().minimum(closed_forms[1].interval())
@@ -106,7 +109,7 @@ def quality(
     m = checks.integer("the m of net", net.m, 1)
     weights, sides = as_weights(weights, net.s), sides_of(domain, net.s)
     require_regular("net", missing_ranks(net.words), 2)
-    found = _norm(net, range(m, m + 1), weights, sides * Wide(2.0 * m), q, exact)
+    found = _norm(net, range(m, m + 1), on_domain(weights, domain), sides * Wide(2.0 * m), q, exact)
     return (found * (3 * 2.0**-m) + node_error(weights, domain)).upper
 
 
@@ -136,6 +139,8 @@ def sequence(
         "sequence", np.any([missing_ranks(rule.words[:, :m]) for m in sizes], axis=0), 3
     )
     logarithm = Interval(n).log()
-    found = _norm(rule, sizes, weights, sides * Wide((3 * logarithm).upper), q, exact)
+    found = _norm(
+        rule, sizes, on_domain(weights, domain), sides * Wide((3 * logarithm).upper), q, exact
+    )
     factor = 3 * (1 + logarithm / Interval(2).log()) / n
     return (found * factor + node_error(weights, domain)).upper

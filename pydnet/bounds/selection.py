@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._support.interval import Interval
 from ..figures.evaluate import check_work
 from ..measures.errors import InfiniteVariance
-from . import first_order
-from .methods import Method, Question, node_error
+from ..nets import DigitalSequence
+from ..weights.base import NoPromiseError
+from .first_order import MEASURE_AWARE, MEASURE_FREE, RMSE, TRIVIAL
+from .higher_order import DIGIT, DIGIT_RMSE, SERIES_RMSE, WALSH_MAJORANT
+from .methods import Method, NoBoundError, Question, node_error
 
-ON_THE_ERROR = (first_order.TRIVIAL, first_order.MEASURE_AWARE, first_order.MEASURE_FREE)
-ON_THE_DEVIATION = (first_order.RMSE,)  # the standard deviation of one scramble
+
+def on_the_error(question: Question) -> list[Method]:
+    """Return the methods that bound the error surely."""
+    higher = [WALSH_MAJORANT, DIGIT] if question.weights.higher_order else []
+    return [*higher, TRIVIAL, MEASURE_AWARE, MEASURE_FREE]
+
+
+def on_the_deviation(question: Question) -> list[Method]:
+    """Return those that bound the standard deviation of one scramble."""
+    return [SERIES_RMSE, DIGIT_RMSE, RMSE] if question.weights.higher_order else [RMSE]
 
 
 class Bound(NamedTuple):
@@ -22,6 +33,7 @@ class Bound(NamedTuple):
     floor: float
     method: str
     rate: float
+    obstacle: str | None = None  # why the first method that was tried does not apply
 
     @property
     def value(self) -> float:
@@ -34,10 +46,6 @@ class Bound(NamedTuple):
         return self._replace(falling=(Interval(self.falling) * factor).upper, floor=floor)
 
 
-class NoBoundError(ValueError):
-    """No method applies."""
-
-
 def _blocks(n: int) -> list[int]:
     """Taken largest first, the blocks of 2^m points in n are digital shifts of the first 2^m."""
     return [m for m in reversed(range(n.bit_length())) if n >> m & 1]
@@ -45,12 +53,35 @@ def _blocks(n: int) -> list[int]:
 
 def by(method: Method, question: Question, m: int) -> Bound:
     """Return one method's bound for the first 2^m points, with the nodes' own error."""
-    falling = method.value(question, m).upper
-    floor = node_error(question.weights, question.domain).upper if method.needs_exact_nodes else 0.0
-    return Bound(falling, floor, method.name, method.rate(question))
+    check_work(m, question.rule.s)
+    try:
+        found = method.value(question, m)
+        falling, floor = found if isinstance(found, tuple) else (found, Interval(0.0))
+        if method.needs_exact_nodes:
+            floor = floor + node_error(question.weights, question.domain)
+    except (InfiniteVariance, NoPromiseError) as error:
+        raise NoBoundError(str(error)) from None
+    return Bound(falling.upper, floor.upper, method.name, method.rate(question))
 
 
-def least(methods: Sequence[Method], question: Question, n: int) -> Bound:
+def _least_for_block(methods: Sequence[Method], question: Question, m: int) -> Bound:
+    found: list[Bound] = []
+    needless: list[str] = []
+    obstacle = None
+    for method in methods:
+        try:
+            if method.name not in needless:
+                found.append(by(method, question, m))
+                needless += method.never_above
+        except NoBoundError as error:
+            obstacle = str(error) if method is methods[0] else obstacle
+    if not found:
+        raise NoBoundError(obstacle)
+    best = min(found, key=lambda bound: bound.value)
+    return best._replace(rate=max(bound.rate for bound in found), obstacle=obstacle)
+
+
+def least(kind: Callable[[Question], list[Method]], question: Question, n: int) -> Bound:
     """Return the least bound on each block of the first n points, added by their shares.
 
     Errors add like that, and so do deviations, by Minkowski's inequality. The name is that of the
@@ -61,25 +92,21 @@ def least(methods: Sequence[Method], question: Question, n: int) -> Bound:
     NoBoundError
         With the first method's obstacle.
     """
-    obstacles = [method.obstacle(question) for method in methods]
-    usable = [method for method, obstacle in zip(methods, obstacles) if obstacle is None]
-    usable = [x for x in usable if not any(x.name in other.never_above for other in usable)]
-    blocks = _blocks(n)
-    check_work(blocks[0], question.rule.s)
-    question, parts = question._replace(grid=blocks[0]), []
-    for m in blocks:
-        found = []
-        for method in usable:
-            try:
-                found.append(by(method, question, m))
-            except InfiniteVariance as error:
-                obstacles.insert(0, str(error))
-        if not found:
-            raise NoBoundError(obstacles[0])
-        parts.append(min(found, key=lambda bound: bound.value))
-    rate = max(method.rate(question) for method in usable)
+    rule, blocks = question.rule, _blocks(n)
+    if isinstance(rule, DigitalSequence):  # its digits decide where centred nodes lie
+        rule = rule.net((n - 1).bit_length())
+    question = question._replace(rule=rule, grid=blocks[0])
+    parts = [
+        _least_for_block(kind(question), question._replace(start=n >> m + 1 << m + 1), m)
+        for m in blocks
+    ]
     if len(parts) == 1:
-        return parts[0]._replace(rate=rate)
+        return parts[0]
     shares = Interval([2.0**m for m in blocks]) / n
     falling, floor = ((shares * [part[k] for part in parts]).sum().upper for k in (0, 1))
-    return Bound(falling, floor, parts[0].method, rate)
+    return parts[0]._replace(falling=falling, floor=floor)
+
+
+def remarks(bound: Bound) -> list[str]:
+    """Say why weights of higher order got a bound without their first method."""
+    return [f"no walsh_majorant: {bound.obstacle}"] if bound.obstacle else []

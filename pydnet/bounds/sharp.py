@@ -13,8 +13,8 @@ from ..nets import DigitalNet, Rule
 from ..nets.net import as_net, point_count
 from ..nets.rule import as_rule
 from ..weights.base import Weights, as_weights
-from . import first_order, selection
-from .methods import Question
+from . import first_order, higher_order, selection
+from .methods import Method, NoBoundError, Question, on_domain
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,18 +28,24 @@ class ErrorBound:
         The function of `bounds` that gave it. For n points that are several blocks, that of the
         largest.
     notes : tuple of str
-        What it rests on that is measured or estimated, and not proved.
+        What it rests on that is measured or estimated, and not proved; and why a bound of
+        higher order is missing.
+    center : bool or None
+        The nodes that it holds for: ``rule.net(m).points(center=center)``, or any if None.
     """
 
     value: float
     method: str
     notes: tuple[str, ...] = dataclasses.field(default=(), compare=False)
+    center: bool | None = None
 
     def __float__(self) -> float:
         return self.value
 
 
-def question_of(rule: Rule, weights: Any, domain: Any, p: Any, workers: Any) -> Question:
+def question_of(
+    rule: Rule, weights: Any, domain: Any, p: Any, workers: Any, center: Any = None
+) -> Question:
     """Check the arguments that the bounds share."""
     q, workers, weights = (
         checks.dual_exponent(p),
@@ -47,7 +53,18 @@ def question_of(rule: Rule, weights: Any, domain: Any, p: Any, workers: Any) -> 
         as_weights(weights, rule.s),
     )
     as_box(domain, rule.s)
-    return Question(rule, weights, domain, q, workers)
+    center = weights.higher_order if center is None else checks.flag("center", center)
+    return Question(rule, weights, domain, q, workers, center)
+
+
+def _by(method: Method, question: Question) -> float:
+    try:
+        return selection.by(method, question, question.rule.m).value
+    except NoBoundError as error:
+        raise ValueError(
+            f"bounds.{method.name} does not apply to this net, weights, and domain or measure: "
+            f"{error}"
+        ) from None
 
 
 def error_bound(
@@ -58,6 +75,7 @@ def error_bound(
     n: int | None = None,
     p: float = math.inf,
     workers: int | None = None,
+    center: bool | None = None,
 ) -> ErrorBound:
     """Return the least deterministic bound on the worst-case error that applies.
 
@@ -75,6 +93,9 @@ def error_bound(
         The exponent of the norm, 1 <= p <= inf.
     workers : int, optional
         The number of threads.
+    center : bool, optional
+        Whether the nodes are centred, as in `integrate`. Only the bounds of higher order depend on
+        it; by default they take centred nodes, for which they are least.
 
     Examples
     --------
@@ -83,23 +104,27 @@ def error_bound(
     >>> round(bound.value, 3), bound.method
     (0.039, 'measure_free')
     """
-    question = question_of(as_rule("rule", rule), weights, domain, p, workers)
+    question = question_of(as_rule("rule", rule), weights, domain, p, workers, center)
     try:
-        found = selection.least(selection.ON_THE_ERROR, question, point_count(rule, n))
-    except selection.NoBoundError as error:
+        found = selection.least(selection.on_the_error, question, point_count(rule, n))
+    except NoBoundError as error:
         raise ValueError(
             f"domain must be bounded for these weights, but {error}; bounds.rmse and "
             'figure="mse" take unbounded marginals'
         ) from None
-    notes = list(domain.laws.caveats()) if isinstance(domain, ProductMeasure) else []
+    notes = list(domain.laws.caveats(tails=True)) if isinstance(domain, ProductMeasure) else []
     notes += ["the weights are estimates"] * weights.estimated
-    return ErrorBound(found.value, found.method, tuple(notes))
+    if not weights.higher_order:
+        return ErrorBound(found.value, found.method, tuple(notes))
+    notes += selection.remarks(found)
+    notes += ["it holds for the nodes of center=True"] * (center is None)
+    return ErrorBound(found.value, found.method, tuple(notes), question.center)
 
 
 def trivial(weights: Weights, domain: Domain = None, *, p: float = math.inf) -> float:
     """Return the q-norm of gamma_u L_u, which bounds the error of any rule."""
-    q = checks.dual_exponent(p)
-    return as_weights(weights).structure.norm(sides_of(domain, weights.s), q).upper
+    q, sides = checks.dual_exponent(p), sides_of(domain, as_weights(weights).s)
+    return on_domain(weights, domain).norm(sides, q).upper
 
 
 def measure_free(
@@ -115,7 +140,7 @@ def measure_free(
     It holds for every product measure on the box. The arguments are those of `dual_net`.
     """
     question = question_of(as_net("net", net), weights, domain, p, workers)
-    return selection.by(first_order.MEASURE_FREE, question, net.m).value
+    return _by(first_order.MEASURE_FREE, question)
 
 
 def measure_aware(
@@ -132,7 +157,41 @@ def measure_aware(
     of `dual_net`.
     """
     question = question_of(net, weights, as_measure(measure, as_net("net", net).s), p, workers)
-    return selection.by(first_order.MEASURE_AWARE, question, net.m).value
+    return _by(first_order.MEASURE_AWARE, question)
+
+
+def digit(
+    net: DigitalNet,
+    weights: Weights,
+    measure: ProductMeasure,
+    *,
+    center: bool | None = None,
+    workers: int | None = None,
+) -> float:
+    """Return the digit bound, for `AnalyticWeights` and uniform marginals.
+
+    It takes any digital net, interlaced or not, and any randomisation but Owen's. The other
+    arguments are those of `error_bound`.
+    """
+    measure = as_measure(measure, as_net("net", net).s)
+    return _by(higher_order.DIGIT, question_of(net, weights, measure, math.inf, workers, center))
+
+
+def walsh_majorant(
+    net: DigitalNet,
+    weights: Weights,
+    measure: ProductMeasure,
+    *,
+    center: bool | None = None,
+    workers: int | None = None,
+) -> float:
+    """Return the Walsh-majorant bound, for `AnalyticWeights` whose series converges.
+
+    It takes any marginals, unbounded ones too, and the nets that `digit` takes, up to 2**22 points.
+    """
+    measure = as_measure(measure, as_net("net", net).s)
+    question = question_of(net, weights, measure, math.inf, workers, center)
+    return _by(higher_order.WALSH_MAJORANT, question)
 
 
 def rmse(
@@ -140,12 +199,13 @@ def rmse(
 ) -> float:
     """Bound the root mean squared error of one Owen scramble, or linear scramble, of a net.
 
-    It holds for every p. The marginals may be unbounded, but need a finite variance.
+    It holds for every p. The marginals may be unbounded, but need a finite variance. An interlaced
+    net is scrambled in its components, as `randomize` does.
 
     Raises
     ------
     ValueError
-        If a variance is infinite, or if the net is interlaced, since that is scrambled otherwise.
+        If a variance is infinite, or the series of `AnalyticWeights` at a point diverges.
 
     Examples
     --------
@@ -157,6 +217,6 @@ def rmse(
     measure = as_measure(measure, as_net("net", net).s)
     question = question_of(net, weights, measure, math.inf, workers)
     try:
-        return selection.least(selection.ON_THE_DEVIATION, question, net.n).value
-    except selection.NoBoundError as error:
+        return selection.least(selection.on_the_deviation, question, net.n).value
+    except NoBoundError as error:
         raise ValueError(f"net and measure have no bound on the RMSE: {error}") from None

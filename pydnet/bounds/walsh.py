@@ -20,7 +20,7 @@ from ..nets.net import as_net
 from ..nets.parts import missing_ranks
 from ..weights.base import Weights, as_weights
 from ..weights.structures import Listed
-from .methods import Question, node_error
+from .methods import Question, node_error, on_domain
 from .norms import EXACT_S, Tail, subset_norm
 
 if TYPE_CHECKING:
@@ -144,7 +144,8 @@ def dual_net(
     s = cells.shape[1]
     weights, sides = as_weights(weights, s), sides_of(domain, s)
     require_regular("points", (np.sort(cells, axis=0) != np.arange(2**m)[:, None]).any(axis=0), 1)
-    subsets, complete = weights.structure.heaviest(sides, 2**EXACT_S)
+    structure = on_domain(weights, domain)
+    subsets, complete = structure.heaviest(sides, 2**EXACT_S)
     _check_transform(m, subsets.sizes.max(initial=0))
     if not complete or (2.0 ** (m * subsets.sizes)).sum() > _TRANSFORM_WORK:
         raise ValueError(
@@ -159,5 +160,5 @@ def dual_net(
             progress.advance()
     transformed = Wide(sums, error=2**m * EPS)  # its sums of 2^m terms are the only inexact step
     terms = subsets.products(sides) * transformed + Tail(m, sides * Wide(2.0)).of(subsets)
-    whole = (weights.structure.values(subsets) * terms).norm(q)
+    whole = (structure.values(subsets) * terms).norm(q)
     return (whole.interval() + node_error(weights, domain)).upper

@@ -20,6 +20,7 @@ from .._version import __version__
 from ..bounds import selection
 from ..bounds.sharp import question_of
 from ..figures import merit
+from ..figures.analytic import resolved
 from ..io import save
 from ..io.atomic import replacing
 from ..io.writers import write_text
@@ -71,11 +72,18 @@ def _write(options: Namespace, rule: Rule, facts: dict[str, Any]) -> None:
 def construct(options: Namespace) -> None:
     """Build a polynomial lattice for some weights."""
     check_output(options, options.format)
-    if options.format in ("sobol", "soboljk"):
-        raise ValueError(f"the format {options.format} cannot hold a lattice")
+    if options.format in ("sobol", "soboljk", *["plattice"] * (options.interlacing > 1)):
+        raise ValueError(f"the format {options.format} cannot hold this lattice")
     weights = specs.weights_of(options.weights, options.s)
     domain = specs.domain_of(options.box, options.measure, weights.s)
-    shared = {"modulus": options.modulus, "figure": options.figure, "workers": options.workers}
+    figure = options.figure
+    if options.search == "cbc":
+        figure = resolved(figure, weights, domain, options.m, options.interlacing)
+    elif options.interlacing != 1:
+        raise ValueError("--interlacing is for --search cbc")
+    elif figure == "auto":
+        figure = "B"
+    shared = {"modulus": options.modulus, "figure": figure, "workers": options.workers}
     sampled = {
         k: v for k, v in (("samples", options.samples), ("rng", options.seed)) if v is not None
     }
@@ -84,12 +92,19 @@ def construct(options: Namespace) -> None:
             "--distinct is for --search cbc, and --samples and --seed are for the others"
         )
     if options.search == "cbc":
-        rule = cbc(options.m, weights, domain, distinct=options.distinct, **shared)
+        rule = cbc(
+            options.m,
+            weights,
+            domain,
+            distinct=options.distinct,
+            interlacing=options.interlacing,
+            **shared,
+        )
     else:
         search = random_search if options.search == "random" else korobov_search
         rule = search(options.m, weights, domain, **sampled, **shared)
-    value = merit(rule, weights, domain, figure=options.figure, workers=options.workers)
-    facts = {"figure": options.figure, "merit": value, "weights": weights.describe()}
+    value = merit(rule, weights, domain, figure=figure, workers=options.workers, interlaced=True)
+    facts = {"figure": figure, "merit": value, "weights": weights.describe()}
     _write(options, rule.noting(merit=value), facts)
 
 
@@ -147,8 +162,8 @@ def bound(options: Namespace) -> None:
     facts: dict[str, Any] = {"n": n, "s": rule.s, "bound": None, "method": None}
     found, obstacles = {}, []
     for name, methods in (
-        ("bound", selection.ON_THE_ERROR),
-        ("rmse_bound", selection.ON_THE_DEVIATION),
+        ("bound", selection.on_the_error),
+        ("rmse_bound", selection.on_the_deviation),
     ):
         try:
             found[name] = selection.least(methods, question, n).times(norm)
@@ -159,6 +174,8 @@ def bound(options: Namespace) -> None:
     for name, least in found.items():
         facts[f"estimated_{name}" if weights.estimated else name] = least.value
     facts["method"] = found["bound"].method if "bound" in found else None
+    if weights.higher_order:
+        facts["center"] = question.center
     if isinstance(domain, ProductMeasure) and (notes := list(domain.laws.caveats(tails=True))):
         facts["notes"] = notes
     report(options, facts)

@@ -17,6 +17,7 @@ _WEIGHTS = """weights:
   product:LIST      LIST is 1,0.5,0.25 or a law in j = 1, 2, ...: j^-2, 3*j^-2, 0.9^j, 0.1
   order:LIST        the weights of the orders 1, 2, ...; later ones are zero
   pod:ORDERS:LIST   ORDERS is a list, factorial or factorial^POWER
+  analytic:GAMMA:LIST[:AT]   all derivatives; GAMMA is a number or as ORDERS, and AT the point
   FILE              product weights as numbers, or any weights as JSON
 """
 
@@ -144,13 +145,20 @@ def build_parser() -> argparse.ArgumentParser:
         [
             "-m 12 -s 20 -w product:j^-2 -o rule.txt",
             "-m 10 -s 8 -w pod:factorial:j^-3 --measure beta:2,5 --figure mse --json",
+            "-m 10 -s 8 -w analytic:factorial:0.5*j^-3 --interlacing 2 -o rule.h5",
         ],
         _WEIGHTS,
     )
     construct.add_argument("-m", type=int, required=True, help="the rule has 2^M points")
     construct.add_argument("-s", type=int, help="the dimension, unless the weights list it")
     _add_setting(construct)
-    construct.add_argument("--figure", default="B", help="B (default), R, P<alpha>, measure or mse")
+    construct.add_argument(
+        "--figure",
+        default="auto",
+        help="B, R, P<alpha>, measure, mse, digit or walsh_majorant (default: B, or for analytic "
+        "weights that of their bound)",
+    )
+    construct.add_argument("--interlacing", type=int, default=1, help="components a coordinate")
     construct.add_argument("--modulus", type=int, help="a polynomial of degree M, as an integer")
     construct.add_argument("--search", choices=("cbc", "random", "korobov"), default="cbc")
     construct.add_argument("--distinct", action="store_true", help="never repeat a component (cbc)")

@@ -19,7 +19,8 @@ from ..io.lines import decode
 from ..measures import Box, ProductMeasure
 from ..measures.domain import Domain
 from ..nets import Rule, niederreiter, sobol
-from ..weights import OrderWeights, PODWeights, ProductWeights, Weights
+from ..weights import AnalyticWeights, OrderWeights, PODWeights, ProductWeights, Weights
+from ..weights.growth import ORDERS, Growth
 from ..weights.records import dimension, first_coordinates, weights_from
 from . import sheets
 
@@ -68,6 +69,17 @@ def _coordinates(text: str, s: int | None) -> Floats:
         return first_coordinates(float(law[1] or 1) * powers, s)
 
 
+def _analytic(orders: str, power: float | None, rest: str, s: int | None) -> Weights:
+    Gamma: Any
+    if power is None:
+        Gamma = listed[0] if len(listed := _numbers("Gamma", orders)) == 1 else listed
+    else:
+        Gamma = Growth(PODWeights.factorial(np.ones(ORDERS), power).structure.Gamma)
+    factors, marked, point = rest.partition(":")
+    at = np.squeeze(_numbers("the point of the weights", point)) if marked else None
+    return AnalyticWeights(Gamma, _coordinates(factors, s), at=at)
+
+
 def weights_of(text: str, s: int | None) -> Weights:
     """Return the weights in a file, or those that a short description gives."""
     kind, _, rest = text.lower().partition(":")
@@ -79,13 +91,17 @@ def weights_of(text: str, s: int | None) -> Weights:
     if kind == "order":
         return OrderWeights(_numbers("weights", rest), dimension(s))
     orders, _, rest = rest.partition(":")
+    factorial = re.fullmatch(rf"factorial(?:\^({_REAL}))?", orders[:200])
+    if kind == "analytic" and rest:
+        return _analytic(orders, factorial and float(factorial[1] or 1), rest, s)
     if kind != "pod" or not rest:
         raise ValueError(
-            "weights must be a file, product:LIST, order:LIST or pod:ORDERS:LIST, not "
+            "weights must be a file, product:LIST, order:LIST, pod:ORDERS:LIST or "
+            "analytic:GAMMA:LIST, not "
             f"{checks.show(text)}"
         )
-    if found := re.fullmatch(rf"factorial(?:\^({_REAL}))?", orders[:200]):
-        return PODWeights.factorial(_coordinates(rest, s), float(found[1] or 1))
+    if factorial:
+        return PODWeights.factorial(_coordinates(rest, s), float(factorial[1] or 1))
     return PODWeights(_numbers("the weights of the orders", orders), _coordinates(rest, s))
 
 

@@ -1,5 +1,5 @@
 """Figures of merit: one table of levels for each figure, and one evaluator for all."""
 
-from .evaluate import merit
+from .public import merit
 
 __all__ = ["merit"]

@@ -19,14 +19,10 @@ from .._support import limits, threads
 from .._support.interval import EPS, Interval
 from .._support.progress import Progress
 from .._support.rounding import Wide
-from ..measures.domain import Domain
-from ..nets import DigitalNet
-from ..nets.net import as_net
-from ..weights.base import Weights, as_weights
 from ..weights.structures import Structure
 from ..weights.structures.base import NEGLIGIBLE_BITS
 from ..weights.subsets import Subsets
-from .kernels import Kernel, Setting, kernel_of
+from .kernels import Kernel, Setting
 from .syndromes import Syndromes
 
 ACCURACY = 2.0**-30  # relative, of every figure that memory allows
@@ -173,13 +169,23 @@ def evaluate(
     enough: float = 0.0,
     accuracy: float = ACCURACY,
 ) -> Enclosure:
-    """Enclose the sum for the net with these columns.
+    """Enclose the sum for the net with these columns, or these columns of its components.
 
     An error below `enough`, or below `accuracy` of the sum, is not refined.
     """
     s, m = words.shape
     check_work(m, 1)
-    structure, peaks = structure**kernel.power, kernel.peaks()
+    factor, structure = (structure**kernel.power).factored()
+    if (size := factor.upper) != 1:
+        if not size:
+            return Enclosure(0.0, 0.0)
+        found = evaluate(
+            words, kernel._replace(power=1), structure, workers, enough / size, accuracy
+        )
+        if (value := found.value * size) == math.inf:
+            return Enclosure(value, 0.0)
+        return Enclosure(value, abs(found.interval * factor.interval() - value).upper)
+    peaks = kernel.peaks()
     peak = structure.sum(peaks).upper
     if peak in (0, math.inf):
         return Enclosure(peak, 0.0)
@@ -187,7 +193,8 @@ def evaluate(
     passes = _Passes(words, kernel, structure, peak, workers)
     best = Enclosure(math.inf, math.inf)
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        for attempt in (passes, passes, lambda: _dual_side(words, kernel, structure, peak)):
+        on_points = [passes, passes] if kernel.components == 1 else []
+        for attempt in (*on_points, lambda: _dual_side(words, kernel, structure, peak)):
             found = attempt()
             if found.error < best.error and math.isfinite(found.value):
                 best = found
@@ -203,52 +210,9 @@ def _dual_side(words: Words, kernel: Kernel, structure: Structure, peak: float) 
     if not Syndromes.affordable(m, structure):
         return Enclosure(math.inf, math.inf)
     state = Syndromes(m, kernel, structure)
-    with Progress("dual sums", s, "coordinates") as progress:
-        for rows in matrices.rows(words, 64):
+    with Progress("dual sums", s, "components") as progress:
+        for rows in matrices.rows(words, 64).reshape(-1, 64 * kernel.components):
             state.advance(rows)
-            progress.advance()
+            progress.advance(kernel.components)
     dropped = 2.0**-NEGLIGIBLE_BITS * peak if structure.rows else 0.0
     return Enclosure(state.total, _DUAL_ROUNDINGS * s * EPS * state.total + dropped + _UNDERFLOW)
-
-
-def merit(
-    net: DigitalNet,
-    weights: Weights,
-    domain: Domain = None,
-    *,
-    figure: str = "B",
-    workers: int | None = None,
-) -> float:
-    """Return a figure of merit of a net, in O(s N) time for product weights.
-
-    Parameters
-    ----------
-    net : DigitalNet
-        A randomised net has the figure of the net that it was made from.
-    weights : Weights
-    domain : Box or ProductMeasure, optional
-        By default the unit cube. ``"measure"`` and ``"mse"`` take a box as its uniform measure;
-        ``"R"`` and ``"P<alpha>"`` do not depend on it.
-    figure : str
-        ``"B"``, the paper's; ``"R"``, the star discrepancy criterion; ``"P2"`` or any
-        ``"P<alpha>"``, for Walsh spaces; ``"measure"``, the sum in `bounds.measure_aware`; or
-        ``"mse"``, the square of `bounds.rmse`.
-    workers : int, optional
-        The number of threads.
-
-    Returns
-    -------
-    float
-        Never negative, and inf where it overflows.
-
-    Examples
-    --------
-    >>> import pydnet
-    >>> merit(pydnet.sobol(2).net(4), pydnet.ProductWeights([1, 1]))
-    0.21875
-    """
-    words, workers = as_net("net", net).words, threads.count(workers)
-    weights = as_weights(weights, net.s)
-    check_work(net.m, net.s)
-    kernel = kernel_of(figure, setting_of(words, domain, workers))
-    return evaluate(words, kernel, weights.structure, workers).value

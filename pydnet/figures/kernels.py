@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from .._support.interval import Interval
 from .._support.rounding import Wide
 from ..measures.domain import as_box, measure_of, sides_of
 from ..measures.levels import DEPTH, Levels
+from .products import excess
 
 _J = np.arange(DEPTH + 1)
 _BYTES = 4096  # that the tables of a coordinate take while they are made
@@ -24,6 +26,9 @@ class Kernel(NamedTuple):
 
     The last level stands for all those that the net cannot tell apart: on its points they are 1
     at zero and 0 elsewhere. The figure weighs a subset with gamma_u^power.
+
+    With several `components` to a coordinate, `kinds` has an entry for each, and the sum of levels
+    gives way to the product over the components of 1 plus their sums, less 1.
     """
 
     scales: Wide
@@ -31,11 +36,20 @@ class Kernel(NamedTuple):
     kinds: Array
     constant: float = 0.0
     power: int = 1
+    components: int = 1
 
     def peaks(self) -> Wide:
         """Return omega(0), the largest size of each coordinate's kernel."""
-        sums = Interval(self.levels).sum(axis=1) + self.constant
-        return self.scales * Wide(sums.hi[self.kinds])
+        sums = Interval(self.levels).sum(axis=1)[self.kinds.reshape(-1, self.components)]
+        return self.scales * Wide((excess(sums) + self.constant).hi)
+
+    def lumped(self, depths: Array) -> Kernel:
+        """Return the same kernel for a net in which no non-zero point has depths[i] leading zeros."""
+        later = depths[:, None] <= _J
+        levels = self.levels[self.kinds]
+        last = Interval(levels * later).sum(axis=1).hi
+        levels = np.column_stack([np.where(later, 0, levels)[:, :-1], last])
+        return self._replace(levels=levels, kinds=np.arange(len(levels)))
 
     def rows(self, factors: Wide) -> tuple[Floats, Floats]:
         """Return the levels and the constant of each coordinate, times its factor."""
@@ -50,14 +64,15 @@ class Setting(NamedTuple):
 
     domain: Any
     m: int
-    depths: Array  # no non-zero point has this many leading zeros in the coordinate
+    depths: Array  # no non-zero point has this many leading zeros in the component
     workers: int = 1
     grid: int = 0  # take the measure's levels from a grid for 2^max(m, grid) points
+    components: int = 1  # of a coordinate
 
     @property
     def s(self) -> int:
         """The dimension."""
-        return len(self.depths)
+        return len(self.depths) // self.components
 
 
 def halves(m: int, sides: Wide) -> Kernel:
@@ -81,10 +96,15 @@ def _lumped(kinds: Array, depths: Array, each: Floats, beyond: Floats) -> tuple[
 
 
 def _smoothness(alpha: float, setting: Setting) -> Kernel:
-    each = 2.0 ** ((1 - alpha) * _J)[None]
+    """Interlaced, it is the bound of Goda (2015) that LatNet Builder calls IA<alpha>."""
+    d, scale, first = setting.components, 1.0, 1.0
+    if d > 1:
+        scale, first = 2 ** (alpha * (2 * d - 1) / 2), 2 ** (-alpha / 2 - min(alpha, d))
+        alpha = min(alpha, d)
+    each = first * 2.0 ** ((1 - alpha) * _J)[None]
     beyond = each / -np.expm1((1 - alpha) * np.log(2))
-    kinds = np.zeros(setting.s, np.intp)
-    return Kernel(Wide(np.ones(setting.s)), *_lumped(kinds, setting.depths, each[:, :-1], beyond))
+    levels, kinds = _lumped(np.zeros(d * setting.s, np.intp), setting.depths, each[:, :-1], beyond)
+    return Kernel(Wide(np.full(setting.s, scale)), levels, kinds, components=d)
 
 
 def marginal_levels(setting: Setting) -> tuple[list[Levels], Array, Wide]:
@@ -105,7 +125,38 @@ def _mean_squared_error(setting: Setting) -> Kernel:
     found, kinds, scales = marginal_levels(setting)
     each = np.array([levels.squares for levels in found])
     beyond = np.array([levels.beyond for levels in found])
-    return Kernel(scales * scales, *_lumped(kinds, setting.depths, each, beyond), power=2)
+    return energy_kernel(each, beyond, kinds, scales * scales, setting)
+
+
+def energy_kernel(
+    each: Floats, beyond: Floats, kinds: Array, scales: Wide, setting: Setting
+) -> Kernel:
+    """Return the kernel of a variance, given the energy of each level and of all from each on.
+
+    A Walsh function of an interlaced coordinate has the level J of its last digit. If the energies
+    fall with J, that of J is at most the geometric mean of those of its components' last digits.
+    """
+    d = setting.components
+    if d == 1:
+        return Kernel(scales, *_lumped(kinds, setting.depths, each, beyond), power=2)
+    falling = np.maximum.accumulate(each[:, ::-1], axis=1)[:, ::-1]
+    shares = Interval(falling) / np.maximum(falling[:, :1], math.ulp(0))
+    roots = np.where(falling > 0, (shares ** (Interval(1) / d)).hi, 0)
+    levels = np.zeros((len(each), d, DEPTH + 1))
+    for r in range(d):
+        levels[:, r, : len(range(r, DEPTH, d))] = roots[:, r::d]
+    rows = (kinds[:, None] * d + np.arange(d)).ravel()
+    kernel = Kernel(scales * Wide(falling[kinds, 0]), levels.reshape(-1, DEPTH + 1), rows, 0, 2, d)
+    return kernel.lumped(setting.depths)
+
+
+def _interlaced(kernel: Kernel, d: int) -> Kernel:
+    """Give each of d components a coordinate's levels, halved for each place that it comes later."""
+    if kernel.components == d:
+        return kernel
+    levels = kernel.levels[:, None] * 2.0 ** -np.arange(d)[:, None]
+    rows = (kernel.kinds[:, None] * d + np.arange(d)).ravel()
+    return kernel._replace(levels=levels.reshape(-1, DEPTH + 1), kinds=rows, components=d)
 
 
 FIGURES: dict[str, Callable[[Setting], Kernel]] = {
@@ -121,10 +172,11 @@ def kernel_of(figure: Any, setting: Setting) -> Kernel:
     as_box(setting.domain, setting.s)
     checks.instance("figure", figure, str, "a name such as 'B'")
     if figure in FIGURES:
-        return FIGURES[figure](setting)
+        return _interlaced(FIGURES[figure](setting), setting.components)
     if re.fullmatch(r"P\d{1,2}(\.\d{1,12})?", figure) and 1 < float(figure[1:]) <= 16:
         return _smoothness(float(figure[1:]), setting)
     raise ValueError(
         f"figure must be one of {', '.join(map(repr, FIGURES))}, or 'P<alpha>' with "
-        f"1 < alpha <= 16 such as 'P2', not {checks.show(figure)}"
+        f"1 < alpha <= 16 such as 'P2', or in cbc and merit 'auto', 'digit' or 'walsh_majorant', "
+        f"not {checks.show(figure)}"
     )

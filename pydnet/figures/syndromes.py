@@ -21,7 +21,17 @@ class Syndromes:
     """The weights of the vectors on the coordinates so far; `total` is their figure."""
 
     def __init__(self, m: int, kernel: Kernel, structure: Structure) -> None:
-        self.levels, self.constants = kernel.rows(structure.gamma)
+        self._components, self._scales = (
+            kernel.components,
+            (kernel.scales * structure.gamma).floats(),
+        )
+        if kernel.components == 1:
+            self.levels, self.constants = kernel.rows(structure.gamma)
+        else:
+            self.levels, self.constants = (
+                kernel.levels[kernel.kinds],
+                self._scales * kernel.constant,
+            )
         self.total = 0.0
         self._rows: list[Words] = []
         origin = np.zeros(1 << m)
@@ -34,12 +44,20 @@ class Syndromes:
         return m <= _MOST_M and 8 * (_ARRAYS + structure.rows) << m <= limits.memory() // 2
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._rows) // self._components
 
     def _spread(self, v: Floats, i: int) -> Floats:
         """Return the weights of the vectors of v, each extended by every non-zero k_i."""
-        levels, rows = self.levels[i], self._rows[i]
-        mean, out = v.copy(), self.constants[i] * v
+        if self._components == 1:
+            return self._by_component(v, i, self.constants[i] * v)
+        added = np.zeros_like(v)
+        for c in range(i * self._components, (i + 1) * self._components):
+            added = self._by_component(v + added, c, added)
+        return self._scales[i] * added + self.constants[i] * v
+
+    def _by_component(self, v: Floats, c: int, out: Floats) -> Floats:
+        """Add to `out` the weights of the vectors of v, extended in one component."""
+        levels, rows, mean = self.levels[c], self._rows[c], v.copy()
         for j in range(np.flatnonzero(levels[:-1]).max(initial=-1) + 1):
             syndromes.spread_level(mean, int(rows[j]), levels[j], out)
         mean *= levels[-1]
@@ -51,9 +69,9 @@ class Syndromes:
         return self._state.multiplier(len(self))
 
     def advance(self, rows: Words) -> None:
-        """Add a coordinate, given the rows of its matrix."""
+        """Add a coordinate, given the 64 rows of each of its components."""
         i, v = len(self), self.multiplier()
-        self._rows.append(rows)
+        self._rows.extend(rows.reshape(self._components, -1))
         extended = self._spread(v, i)
         self.total += float(extended[0])
         self._state.advance(i, extended)

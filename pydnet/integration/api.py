@@ -88,7 +88,8 @@ def integrate(
         The promise that the p-norm over u of ``sup |mixed derivative in u| / weights[u]`` is at
         most `norm`, for every entry of f. The proved bounds need it; see `pydnet.norms`.
     center : bool, optional
-        Move the points to the middle of their cells; by default, if a marginal is unbounded.
+        Move the points to the middle of their cells; by default, if a marginal is unbounded or the
+        weights are `AnalyticWeights`.
     replicates : int, optional
         Use this many independent Owen scrambles of the rule.
     rng : optional
@@ -97,6 +98,7 @@ def integrate(
         Double n until the half-width of `interval` is at most ``max(atol, rtol * |estimate|)``.
         With `weights`, `norm` and `atol` alone, n is chosen beforehand so that a proved bound
         meets `atol`: `bound`, or for scrambles `chebyshev_interval` if that needs fewer points.
+        `rtol` is met by a proof too for `AnalyticWeights`, or where there are no replicates.
     confidence : float
         Of both intervals.
     max_n : int

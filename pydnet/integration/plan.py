@@ -90,7 +90,7 @@ class Plan(Frozen):
     def prover(self) -> Prover:
         """What bounds the error of the mean of the replicates."""
         rule = self._replicate(self.base, 0)
-        return Prover(rule, self.replicates, self.measure, self.promise, self.workers)
+        return Prover(rule, self.replicates, self.measure, self.promise, self.center, self.workers)
 
     def _cut(self, n: int) -> Rule:
         base = self.base

@@ -9,8 +9,8 @@ from .._support import checks, limits
 from .._support.interval import EPS, Interval
 from .._support.rounding import Wide
 from ..bounds import selection
-from ..bounds.methods import Question
-from ..bounds.selection import Bound, NoBoundError
+from ..bounds.methods import NoBoundError, Question
+from ..bounds.selection import Bound
 from ..measures import ProductMeasure
 from ..measures.domain import unbounded
 from ..measures.law import GRID_BITS
@@ -20,6 +20,8 @@ from ..weights.estimates import is_estimated
 
 _QUICK_STEPS = 2**27  # points times coordinates of a bound that comes at once
 _MARGIN = 4  # by which a bound may beat its rate
+_LOOK_BACK = 4  # doublings over which a rate is measured
+_QUICKENING = 1.5  # by which it may still grow
 
 
 class UnreachableToleranceError(ValueError):
@@ -76,10 +78,12 @@ class Proof(NamedTuple):
         """Return the least of them."""
         return min((bound.value for bound in self.bounds(confidence)), default=math.inf)
 
-    def forecast(self, confidence: float, doublings: int, margin: float = 1) -> float:
+    def forecast(
+        self, confidence: float, doublings: int, margin: float = 1, rate: float = math.inf
+    ) -> float:
         """Return what `least` could fall to at best, if each bound beat its rate by a margin."""
         return min(
-            bound.falling * 2.0 ** (-bound.rate * doublings) / margin + bound.floor
+            bound.falling * 2.0 ** (-min(bound.rate, rate) * doublings) / margin + bound.floor
             for bound in self.bounds(confidence)
         )
 
@@ -88,10 +92,16 @@ class Prover:
     """Bounds the error of the mean of `replicates` independent copies of a rule."""
 
     def __init__(
-        self, rule: Rule, replicates: int, measure: ProductMeasure, promise: Promise, workers: int
+        self,
+        rule: Rule,
+        replicates: int,
+        measure: ProductMeasure,
+        promise: Promise,
+        center: bool,
+        workers: int,
     ) -> None:
         self.rule, self.replicates, self.measure = rule, replicates, measure
-        self.promise, self.workers = promise, workers
+        self.promise, self.center, self.workers = promise, center, workers
         self._known: dict[int, Proof] = {}
 
     def at(self, n: int) -> Proof:
@@ -110,16 +120,17 @@ class Prover:
                 notes.append("no bounds: they need both weights and norm")
             return Proof(notes=(*notes, *measure.laws.caveats()))
         q = checks.dual_exponent(p)
-        question = Question(self.rule, weights, measure, q, self.workers, rough=True)
+        question = Question(self.rule, weights, measure, q, self.workers, self.center, rough=True)
         try:
-            error = selection.least(selection.ON_THE_ERROR, question, n).times(norm)
+            error = selection.least(selection.on_the_error, question, n).times(norm)
+            notes += selection.remarks(error) if weights.higher_order else []
         except NoBoundError as obstacle:
             notes.append(f"no deterministic bound: {obstacle}")
         if estimated:
             notes.append("nothing is proved: the weights or the norm are estimates")
         elif self.rule.randomization in ("owen", "linear"):
             try:
-                deviation = selection.least(selection.ON_THE_DEVIATION, question, n).times(norm)
+                deviation = selection.least(selection.on_the_deviation, question, n).times(norm)
                 deviation = deviation.times(1 / Interval(self.replicates).sqrt(), floor_too=False)
             except NoBoundError as obstacle:
                 notes.append(f"no rmse_bound: {obstacle}")
@@ -145,18 +156,33 @@ class Prover:
         while (proof := self.at(n)).least(confidence) > atol:
             m = n.bit_length() - 1
             sizes = range(m + 1, top + 1)
-            hopeful = [k for k in sizes if proof.forecast(confidence, k - m, _MARGIN) <= atol]
+            rate = self._rate(n, confidence)
+            hopeful = [k for k in sizes if proof.forecast(confidence, k - m, _MARGIN, rate) <= atol]
             if not hopeful and m >= min(GRID_BITS, top):
                 raise self._refusal(atol, confidence, n, top)
             # Below the marginals' least grid a forecast is not trusted to refuse.
             n = 2 ** (min(hopeful[:1] + [GRID_BITS, top]) if m < GRID_BITS else hopeful[0])
         return n
 
+    def _rate(self, n: int, confidence: float) -> float:
+        """Return a rate that the bounds will not beat from n on, as far as their past shows.
+
+        Those of higher order seldom reach their best rate, and level off where rounding sets in.
+        """
+        weights, now = self.promise.weights, self.at(n).least(confidence)
+        if n < 2**GRID_BITS or weights is None or not weights.higher_order or not now < math.inf:
+            return math.inf
+        before = self.at(1 << n.bit_length() - 1 - _LOOK_BACK).least(confidence)
+        return max(math.log2(before / now) / _LOOK_BACK, 0) * _QUICKENING
+
     def _refusal(
         self, atol: float, confidence: float, n: int, top: int
     ) -> UnreachableToleranceError:
         quick = min(top, (_QUICK_STEPS // self.rule.s).bit_length() - 1)
-        if all(law.closed_form for law in self.measure.laws.distinct) or quick <= GRID_BITS + 2:
+        cheap = all(law.closed_form for law in self.measure.laws.distinct)
+        if self.promise.weights is not None and self.promise.weights.higher_order:
+            n = min(self._known, key=lambda size: self.at(size).least(confidence))
+        elif cheap or quick <= GRID_BITS + 2:
             n = max(n, 2**quick)
         proof, doublings = self.at(n), top - n.bit_length() + 1
         message = (
@@ -164,7 +190,7 @@ class Prover:
             f"found is {proof.least(confidence):.3g}, with n = {n}"
         )
         if doublings > 0:
-            best = proof.forecast(confidence, doublings)
+            best = proof.forecast(confidence, doublings, rate=self._rate(n, confidence))
             message += f", and 2**{top} points would reach about {best:.1g} at best"
         error = UnreachableToleranceError(
             f"{message}. Raise atol or max_n, or leave out norm to get an estimated error"

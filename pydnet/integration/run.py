@@ -75,8 +75,10 @@ class Run:
         workers: int | None = None,
     ) -> None:
         measure, goal = as_measure(measure), Goal.checked(n, atol, rtol, confidence, max_n)
-        center = not measure.is_bounded if center is None else checks.flag("center", center)
         base, promise = base_rule(rule, measure.s), Promise.checked(weights, norm, p, measure.s)
+        if center is None:
+            center = not measure.is_bounded or (weights is not None and weights.higher_order)
+        center = checks.flag("center", center)
         keys = scramble_keys(base, rule is not None, replicates, rng)
         plan = Plan(measure, base, rule is not None, keys, center, promise, threads.count(workers))
         self._seeded = rng is not None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -184,10 +184,18 @@ class Law(Frozen):
         span = (Interval(high) - low).maximum(1.0 * (self.discrete and self.a < self.b))
         return (3 * Interval(self.x_error()) + (Interval(self.u_error) + _CUT) * span).upper
 
+    @staticmethod
+    def grid_bits(m: int) -> int:
+        """Return the digits of a grid that suits 2^m points."""
+        return min(max(m, GRID_BITS), limits.QUANTILE_BITS)
+
+    def pieces(self) -> tuple[Interval, Interval, Interval] | None:
+        """Return masses, and the ends between which each is spread evenly, if that is all."""
+        return None
+
     def levels(self, m: int, workers: int = 1, keep: bool = True) -> Levels:
         """Return the level sums, from a grid that suits 2^m points."""
-        bits = min(max(m, GRID_BITS), limits.QUANTILE_BITS)
-        known = self.__dict__.setdefault("_cache_levels", {})
+        bits, known = self.grid_bits(m), self.__dict__.setdefault("_cache_levels", {})
         if bits not in known:
             low, high = self.extent
             scale = 2.0 ** (math.frexp(high - low)[1] - 1)
@@ -206,6 +214,23 @@ class Law(Frozen):
 
     def cells(self, bits: int, scale: float, workers: int, keep: bool) -> Cells:
         """Enclose Q on 2^bits cells, by its values at their ends."""
+        grid = self._grid(bits, scale, workers, keep)
+        cells = Cells.enclosing(levels.rises(grid, scale))
+        return self._with_ends(cells, grid, lambda inner, step: np.abs(step) / scale)
+
+    def stretched_cells(self, bits: int, workers: int, h: Callable[[Floats], Interval]) -> Cells:
+        """Enclose h(Q) on 2^bits cells, for an increasing function h."""
+        grid = self._grid(bits, self.extent[1] - self.extent[0], workers, True)
+        values = h(grid)
+        with np.errstate(over="ignore"):
+            cells = Cells.enclosing((values[1:] - values[:-1]).hi.copy())
+
+        def stretch(inner: float, step: Floats) -> Floats:
+            return abs(h(inner + step) - h(np.array(inner))).hi
+
+        return self._with_ends(cells, grid, stretch)
+
+    def _grid(self, bits: int, scale: float, workers: int, keep: bool) -> Floats:
         table = self.table(bits, workers, keep)
         grid = np.maximum.accumulate(table)
         if np.max(grid - table) > 2 * self.x_error() + _WOBBLE * scale:
@@ -214,18 +239,31 @@ class Law(Frozen):
                 f"the quantile function of the marginal {self.name} decreases at {y}"
             )
         grid[0], grid[-1] = self.a, self.b
-        cells = Cells.enclosing(levels.rises(grid, scale))
+        return grid
+
+    def _with_ends(
+        self, cells: Cells, grid: Floats, size: Callable[[float, Floats], Floats]
+    ) -> Cells:
+        """Sharpen the two end cells. `size` measures steps from their inner ends."""
+        bits = len(cells.rise).bit_length() - 1
         for k, inner in ((0, grid[1]), (-1, grid[-2])):
-            distance = self._outward(bits, k == -1, inner)
+            distance = self.outward(bits, k == -1, inner)
             if distance is not None:
-                near, far, cells.variance[k] = levels.end_cell(distance / scale, cells.rise[k])
+                moved = size(inner, distance if k else -distance)
+                near, far, cells.variance[k] = levels.end_cell(moved, cells.rise[k])
                 cells.below[k], cells.above[k] = (near, far) if k else (far, near)
             elif cells.rise[k] == math.inf:
                 raise InfiniteVariance
         return cells
 
-    def _outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
+    def outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
         """Return how far Q moves from `inner` over an end cell's graded grid, if it can tell."""
+        known = self.__dict__.setdefault("_cache_outward", {})
+        if (bits, upper, inner) not in known:
+            known[bits, upper, inner] = self._outward(bits, upper, inner)
+        return known[bits, upper, inner]
+
+    def _outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
         end = self.b if upper else self.a
         shallow = PLAIN_DEPTH - bits
         for octaves in (shallow if math.isfinite(end) else self.tail_depth - bits, shallow):

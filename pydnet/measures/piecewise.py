@@ -38,6 +38,9 @@ class Uniform(Law):
         """On [0, 1] a point is its own node. `integrate` counts its cut to a float by itself."""
         return _LAST_DIGITS if (self.a, self.b) == (0, 1) else super().drift()
 
+    def pieces(self) -> tuple[Interval, Interval, Interval]:
+        return Interval([1.0]), Interval([self.a]), Interval([self.b])
+
     def key(self) -> Hashable:
         return Uniform, self.a, self.b
 
@@ -79,6 +82,11 @@ class Piecewise(Law):
 
     def quantiles(self, y: Floats) -> Floats:
         return self._on(self._piece(y), y)
+
+    def pieces(self) -> tuple[Interval, Interval, Interval]:
+        left = Interval(self._left)
+        right = left + Interval.around(self._rise, self._rise * EPS)
+        return Interval(self._knots[1:]) - self._knots[:-1], left, right
 
     def masses_at(self, x: Floats) -> Floats:
         """Sums over all the pieces, so that a change in any of them shows."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,21 +14,25 @@ from .._core.types import Array, Floats
 from .._support import checks, limits, threads
 from .._support.progress import Progress
 from .._support.rounding import Wide
+from ..figures.analytic import ANALYTIC_FIGURES, resolved, tables_of
 from ..figures.kernels import Kernel
 from ..figures.syndromes import Syndromes
 from ..measures.domain import Domain
-from ..nets import PolynomialLattice
 from ..weights import Weights
 from ..weights.structures.base import Kernels, Structure
 from . import close_calls
-from .layouts import Cyclic, Direct, Layout
+from .interlaced import InterlacedSearch
+from .layouts import Cyclic, Direct, Layout, least_unused
 from .problem import Problem
+from .tables import TableSearch
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _VISIBLE = 2.0**-20  # a tie that may hide this much of a step's gain is settled on the dual side
 _BYTES = 60  # a point, without the rows of POD weights
+_TABLE_BYTES = 100  # the same where a kernel has a value of its own at each point
+_MOST_INTERLACING = 4
 
 
 class RepeatedComponentsWarning(UserWarning):
@@ -48,7 +53,7 @@ class _Search:
         kernels = Kernels(layout.n, self._scales, self._values, self._peak, layout.workers)
         self._state = structure.search_state(kernels)
         self._origin = structure.search_state(kernels._replace(n=1, values=self._at_origin))
-        self._origin_count = 0
+        self._taken = self._origin_count = 0
         self._dual: Syndromes | None = None
 
     def _table(self, i: int) -> Floats:
@@ -63,8 +68,9 @@ class _Search:
     def best(self, distinct: bool) -> int:
         """Return the next component. Among equals it is the least one that is not in use."""
         i, state, layout = len(self.chosen), self._state, self.layout
-        if i:
-            state.advance(i - 1)
+        for k in range(self._taken, i):
+            state.advance(k)
+        self._taken = i
         if state.size and self._table(i).any():
             banned = self.chosen if distinct else []
             tied, score, tolerance = layout.shortlist(state.q, state.size, self._table(i), banned)
@@ -72,16 +78,10 @@ class _Search:
                 tied = self._settled(tied)
         else:
             tied = layout.candidates
-        if len(tied) > 2 * i + 1:  # enough to hold the least unused one
-            tied = np.partition(tied, i)[: i + 1]
-        if len(tied) == 1:
-            return int(tied[0])
-        return min(set(tied.tolist()).difference(self.chosen) or tied.tolist())
+        return least_unused(tied, self.chosen)
 
     def keep(self, g: int) -> None:
-        """Take a component that was given."""
-        if self.chosen:
-            self._state.advance(len(self.chosen) - 1)
+        """Take a component."""
         self.chosen.append(g)
 
     def _hides(self, score: float, tolerance: float) -> bool:
@@ -128,13 +128,14 @@ def cbc(
     domain: Domain = None,
     *,
     modulus: int | None = None,
-    figure: str = "B",
+    figure: str = "auto",
+    interlacing: int = 1,
     distinct: bool = False,
     method: str = "auto",
     prefix: ArrayLike | None = None,
     workers: int | None = None,
     progress: bool | None = None,
-) -> PolynomialLattice:
+) -> Any:
     """Build a polynomial lattice component by component (Algorithm 1), in O(s N log N) time.
 
     Parameters
@@ -145,7 +146,11 @@ def cbc(
         They give the dimension.
     domain, figure
         As for `merit`. Each component minimises the figure, given those before it. Among
-        candidates that tie, the least one not yet in use wins.
+        candidates that tie, the least one not yet in use wins. ``"auto"`` is ``"B"``, or for
+        `AnalyticWeights` the figure of their bound.
+    interlacing : int
+        From 1 to 4: the components whose digits are interlaced into each coordinate. `distinct`
+        and `prefix` then speak of components.
     modulus : int, optional
         A polynomial of degree m; by default ``tables.modulus(m)``.
     distinct : bool
@@ -159,6 +164,10 @@ def cbc(
         The number of threads. It never changes the result.
     progress : bool, optional
         Show a progress bar; by default, for long work on a terminal.
+
+    Returns
+    -------
+    PolynomialLattice, or if it is interlaced a DigitalNet
 
     Warns
     -----
@@ -174,16 +183,18 @@ def cbc(
     hint = "random_search and korobov_search need no memory for the points"
     checks.integer("m", m, 1, limits.FAST_SEARCH_M, hint)
     problem = Problem.checked(m, modulus, weights, domain, figure, workers)
-    m, s, distinct = problem.m, weights.s, checks.flag("distinct", distinct)
+    alpha = checks.integer("interlacing", interlacing, 1, _MOST_INTERLACING)
+    m, s, distinct = problem.m, weights.s * alpha, checks.flag("distinct", distinct)
+    checks.integer("s times interlacing", s, 1, limits.COORDINATES)
+    problem = problem._replace(figure=resolved(figure, weights, domain, m, alpha))
     kept = [] if prefix is None else checks.words("prefix", prefix, 1, 2**m - 1).tolist()
     if len(kept) > s or 0 in kept:
         raise ValueError(f"prefix must hold at most s = {s} components, none of them 0")
-    bar = Progress("cbc", s, "coordinates", progress)
+    bar = Progress("cbc", s, "components", progress)
     kind = _layout_for(problem, method, s - max(len(kept), 1))
-    kernel = problem.kernel()
-    structure = (weights.structure**kernel.power).significant(kernel.peaks())
+    start, size = _searcher(problem, alpha)
     remedy = f"lower m or the order of the weights; {hint}"
-    limits.require_memory(_BYTES + 8 * structure.rows << m, f"cbc at m = {m}", remedy)
+    limits.require_memory(size << m, f"cbc at m = {m}", remedy)
     layout = kind(problem.modulus, problem.workers)
     if distinct:
         taken = {g for g in kept if gf2.gcd(g, problem.modulus) == 1}
@@ -192,24 +203,35 @@ def cbc(
                 f"distinct=True needs s = {s} different components, but m = {m} has only "
                 f"{len(layout.candidates)}; raise m"
             )
-    search = _Search(layout, kernel, structure)
+    search = start(layout)
     with bar, threads.kept():
         for i in range(s):
-            if i < len(kept):
-                search.keep(kept[i])
-            else:
-                search.chosen.append(search.best(distinct))
+            search.keep(kept[i] if i < len(kept) else search.best(distinct))
             bar.advance()
-    _warn_of_repeats(search.chosen, len(kept))
-    return problem.lattice(search.chosen, "cbc", distinct=distinct, kept=len(kept))
+    _warn_of_repeats(np.reshape(search.chosen, (-1, alpha)), len(kept) // alpha)
+    lattice = problem.lattice(search.chosen, "cbc", distinct=distinct, kept=len(kept))
+    return lattice.interlace(alpha)
 
 
-def _warn_of_repeats(vector: list[int], kept: int) -> None:
-    firsts = np.unique(vector, return_index=True)[1]
-    repeats = np.setdiff1d(np.arange(kept, len(vector)), firsts)
+def _searcher(problem: Problem, alpha: int) -> tuple[Callable[[Layout], Any], int]:
+    """Return what starts the search for the problem's figure, and its bytes a point."""
+    if problem.figure in ANALYTIC_FIGURES:
+        tables = tables_of(
+            problem.figure, problem.weights, problem.domain, problem.m, alpha, problem.workers
+        )
+        return lambda layout: TableSearch(layout, tables), _TABLE_BYTES + 24 * len(tables.weights)
+    kernel = problem.kernel(alpha)
+    structure = (problem.weights.structure**kernel.power).factored()[1].significant(kernel.peaks())
+    kind, size = (_Search, _BYTES) if alpha == 1 else (InterlacedSearch, _TABLE_BYTES)
+    return lambda layout: kind(layout, kernel, structure), size + 8 * structure.rows
+
+
+def _warn_of_repeats(vectors: Array, kept: int) -> None:
+    firsts = np.unique(vectors, return_index=True, axis=0)[1]
+    repeats = np.setdiff1d(np.arange(kept, len(vectors)), firsts)
     if len(repeats):
         warnings.warn(
-            f"{len(repeats)} of the {len(vector)} components repeat earlier ones, from coordinate "
+            f"{len(repeats)} of the {len(vectors)} components repeat earlier ones, from coordinate "
             f"{repeats[0]} on, so those coordinates are equal; distinct=True forbids that",
             RepeatedComponentsWarning,
             stacklevel=3,

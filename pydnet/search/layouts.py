@@ -12,9 +12,10 @@ import math
 import numpy as np
 
 from .. import gf2
-from .._core import cbc, poly
+from .._core import cbc, matrices, poly, products
 from .._core.types import Array, Floats
 from .._support import threads
+from .._support.frozen import cached
 from .._support.interval import EPS
 from .._support.progress import Progress
 from ..weights.structures.base import TASK_STEPS, length
@@ -28,6 +29,26 @@ _DIRECT_STEPS = 2**21  # in a task of the direct search
 _RESCORED = 16  # inner products that cost about one double transform
 _GIVE_UP = 3  # misses of single precision, less its successes, after which it is not tried
 _SINGLE_M = range(10, 23)  # below, it gains nothing; above, its shortlists are too long
+
+
+Weighted = list[tuple[float, Floats, Floats]]  # a share, a multiplier and an `arranged` table
+
+
+def least_unused(tied: Array, chosen: list[int]) -> int:
+    """Among equal candidates, return the least one that is not in use, or else the least."""
+    if len(tied) > 2 * len(chosen) + 1:  # enough to hold the least unused one
+        tied = np.partition(tied, len(chosen))[: len(chosen) + 1]
+    if len(tied) == 1:
+        return int(tied[0])
+    return min(set(tied.tolist()).difference(chosen) or tied.tolist())
+
+
+def _by_index(table: Floats, g: int, modulus: int) -> Floats:
+    """Look up a table of the 2^m cells at the points of the component g, in natural order."""
+    columns = matrices.lattice_columns(np.array([g], np.uint64), modulus)[0]
+    found = np.empty(len(table))
+    products.look_up(found, columns >> np.uint64(64 - len(columns)), table)
+    return found
 
 
 class Direct:
@@ -64,6 +85,26 @@ class Direct:
             )
         tolerance = TIE * size * length(self.values(table, 1)[0])
         return candidates[scores <= scores.min() + tolerance], scores.min(), tolerance
+
+    def arranged(self, table: Floats) -> Floats:
+        """Return a table of the 2^m cells in the form that the next two methods take."""
+        return table
+
+    def table_values(self, table: Floats, g: int) -> tuple[Floats, int]:
+        """As `values`, for an arranged table. These points are in natural order."""
+        return _by_index(table, g, self.modulus)[1:], 0
+
+    def table_scores(self, terms: Weighted, banned: list[int]) -> tuple[Array, Floats]:
+        """Return the candidates, and their scores but for a constant."""
+        candidates, scores = np.setdiff1d(self.candidates, banned), []
+        with Progress("candidates", len(candidates), "candidates") as progress:
+            for g in candidates.tolist():
+                parts = (
+                    share * cbc.cyclic_dot(q, *self.table_values(w, g)) for share, q, w in terms
+                )
+                scores.append(math.fsum(parts))
+                progress.advance()
+        return candidates, np.array(scores)
 
 
 class Cyclic:
@@ -148,6 +189,33 @@ class Cyclic:
         if len(places) <= _RESCORED:
             return self._rescored(q, places, tolerance)
         return self.at(places[scores[places] <= least + tolerance / size]), least * size, tolerance
+
+    @cached
+    def _whole_tables(self) -> tuple[Array, Array, Correlation]:
+        """The cell of each point, the candidate at each place of a correlation, the transform."""
+        cells = _by_index(np.arange(self.n + 1.0), 1, self.modulus)[self.candidates].astype(
+            np.int32
+        )
+        by_place = np.roll(self.candidates[::-1], 1)
+        return cells, by_place, Correlation(self.n, np.float64, self.workers)
+
+    def arranged(self, table: Floats) -> Floats:
+        """As `Direct.arranged`."""
+        return table.take(self._whole_tables[0], mode="wrap")
+
+    def table_values(self, table: Floats, g: int) -> tuple[Floats, int]:
+        """As `Direct.table_values`."""
+        return table, self._logarithm(g)
+
+    def table_scores(self, terms: Weighted, banned: list[int]) -> tuple[Array, Floats]:
+        """As `Direct.table_scores`."""
+        _, candidates, transform = self._whole_tables
+        scores = np.zeros(self.n)
+        for share, q, w in terms:
+            transform.set_kernel(w)
+            scores += transform.scores(q, share)
+        scores[self.places(banned)] = np.inf
+        return candidates, scores
 
     def _rescored(self, q: Floats, places: Array, tolerance: float) -> tuple[Array, float, float]:
         if len(places) == 1:

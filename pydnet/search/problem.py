@@ -39,10 +39,10 @@ class Problem(NamedTuple):
         as_box(domain, as_weights(weights).s)
         return cls(m, int(modulus), weights, domain, figure, threads.count(workers))
 
-    def kernel(self) -> Kernel:
+    def kernel(self, alpha: int = 1) -> Kernel:
         """Return the figure's kernel, for components prime to the modulus."""
-        depths = np.full(self.weights.s, self.m)
-        return kernel_of(self.figure, Setting(self.domain, self.m, depths, self.workers))
+        depths = np.full(self.weights.s * alpha, self.m)
+        return kernel_of(self.figure, Setting(self.domain, self.m, depths, self.workers, 0, alpha))
 
     def lattice(self, vector: Any, search: str, **facts: Any) -> PolynomialLattice:
         """Return the result, with a record of how it was built."""

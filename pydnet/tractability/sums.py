@@ -14,6 +14,7 @@ import numpy as np
 
 from .._core.types import Floats
 from .._support.rounding import Wide
+from ..bounds.methods import on_domain
 from ..measures import Box, ProductMeasure
 from ..measures.domain import sides_of
 from ..weights.base import Weights, as_weights
@@ -37,7 +38,7 @@ class Finite:
     """The sums for weights of s coordinates."""
 
     def __init__(self, family: Family, weights: Weights, domain: Any) -> None:
-        self.structure, self.sides = weights.structure, sides_of(domain, weights.s)
+        self.sides, self.structure = sides_of(domain, weights.s), on_domain(weights, domain)
         self.x = self.sides * Wide(np.exp(family.log_factors(weights.s)))
         self._orders = functools.cache(self._order_sums)
 

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
+class NoPromiseError(ValueError):
+    """Weights bound no derivative on a box."""
+
+
 class Weights(Frozen, abc.ABC):
     """The base class of the weights gamma_u of the non-empty subsets u of s coordinates.
 
@@ -33,12 +37,17 @@ class Weights(Frozen, abc.ABC):
 
     s: int
     estimated: bool = False
+    higher_order = False  # whether they bound more than one derivative in a coordinate
     __iter__ = None
 
     @property
     @abc.abstractmethod
     def structure(self) -> Structure:
         """The weights in the form that figures, searches and bounds work with."""
+
+    def on_box(self, a: Floats, b: Floats) -> Weights:
+        """Return the promise that follows for the whole box from a to b."""
+        return self
 
     def describe(self) -> dict[str, Any]:
         """Return the weights as plain data, in the form of a JSON file of weights."""

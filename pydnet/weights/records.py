@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from .._core.types import Floats
 from .._support import checks, limits
+from .analytic import AnalyticWeights
 from .base import Weights
 from .general import GeneralWeights
+from .growth import Growth
 from .pod import OrderWeights, PODWeights
 from .product import ProductWeights
 
@@ -35,6 +37,12 @@ def _general(fields: dict[str, Any], s: int | None) -> Weights:
     return GeneralWeights(listed, dimension(s))
 
 
+def _analytic(fields: dict[str, Any], s: int | None) -> Weights:
+    b, at = first_coordinates(fields["b"], s), fields.get("at")
+    growth: Any = Growth.described(fields["Gamma"])
+    return AnalyticWeights(growth, b, at=at[: len(b)] if isinstance(at, list) else at)
+
+
 class _Kind(NamedTuple):
     required: tuple[str, ...]
     build: Callable[[dict[str, Any], int | None], Weights]
@@ -49,6 +57,7 @@ _KINDS = {
     ),
     "order": _Kind(("Gamma",), lambda x, s: OrderWeights(x["Gamma"], dimension(s))),
     "general": _Kind(("subsets",), _general),
+    "analytic": _Kind(("Gamma", "b"), _analytic, ("at",)),
 }
 
 

@@ -6,10 +6,16 @@ from .base import Stage, StoppingRule, Verdict
 from .estimated import EstimatedError
 from .fixed import FixedSize
 from .guaranteed import GuaranteedError
+from .relative import GuaranteedRelativeError
 
 __all__ = ["RULES", "Stage", "StoppingRule", "Verdict", "rule_for"]
 
-RULES: list[type[StoppingRule]] = [FixedSize, GuaranteedError, EstimatedError]
+RULES: list[type[StoppingRule]] = [
+    FixedSize,
+    GuaranteedError,
+    GuaranteedRelativeError,
+    EstimatedError,
+]
 
 
 def rule_for(goal: Goal, plan: Plan) -> StoppingRule:
@@ -18,6 +24,6 @@ def rule_for(goal: Goal, plan: Plan) -> StoppingRule:
         if (rule := kind(goal, plan)).applies():
             return rule
     raise ValueError(
-        "a tolerance needs an error: give replicates (16, say) to estimate it, or atol alone "
-        "with weights and norm to bound it, under a bounded measure or with a scrambled rule"
+        "a tolerance needs an error: give replicates (16, say) to estimate it, or "
+        "weights and norm to bound it, under a bounded measure or with a scrambled rule"
     )

@@ -126,6 +126,10 @@ class Structure(abc.ABC):
     def describe(self) -> dict[str, Any]:
         """Return the weights as plain data."""
 
+    def factored(self) -> tuple[Wide, Self]:
+        """Take out a factor that all subsets share. The steps of figures and searches ignore it."""
+        return Wide(1.0), self
+
     def significant(self, peaks: Wide) -> Self:
         """Drop what is too small to matter for kernels that are at most `peaks` in size."""
         return self

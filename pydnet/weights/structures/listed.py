@@ -112,7 +112,7 @@ class _Search(SearchState):
     def __init__(self, structure: Listed, kernels: Kernels) -> None:
         super().__init__(kernels)
         self._ending = structure.by_last()
-        self.constant = Wide(0.0)
+        self.advance(-1)
 
     def advance(self, i: int) -> None:
         self.q[:], self.constant = 0, Wide(0.0)

@@ -21,20 +21,26 @@ _DRIFT_BITS = 100  # q is rescaled when its norm is this far from 1
 
 
 class Product(Structure):
-    """gamma_u is the product of gamma over u."""
+    """gamma_u is the product of gamma over u, times `factor`."""
 
-    def __init__(self, gamma: Wide | Floats) -> None:
-        self.gamma = Wide.of(gamma)
+    def __init__(self, gamma: Wide | Floats, factor: Wide | None = None) -> None:
+        self.gamma, self.factor = Wide.of(gamma), factor
+
+    def _times(self, x: Wide) -> Wide:
+        return x if self.factor is None else x * self.factor
+
+    def factored(self) -> tuple[Wide, Product]:
+        return self._times(Wide(1.0)), Product(self.gamma)
 
     @property
     def error(self) -> float:
         return self.s * self.gamma.error
 
     def __pow__(self, power: float) -> Product:
-        return Product(self.gamma**power)
+        return Product(self.gamma**power, None if self.factor is None else self.factor**power)
 
     def values(self, subsets: Subsets) -> Wide:
-        return subsets.products(self.gamma)
+        return self._times(subsets.products(self.gamma))
 
     def sum(self, x: Wide, largest: bool = False) -> Wide:
         sums: Any = _padded(self.gamma * x)
@@ -43,7 +49,7 @@ class Product(Structure):
         while len(sums) > 1:  # a subset lies in one half, in the other, or in both
             a, b = sums[::2], sums[1::2]
             sums = a.larger(b).larger(a * b) if largest else a + b + a * b
-        return Wide(sums.upper) if quick else sums[0]
+        return self._times(Wide(sums.upper) if quick else sums[0])
 
     def marked_sum(self, x: Wide, y: Wide) -> Wide:
         plain: Any = _padded(self.gamma * x) + Wide(1.0)
@@ -53,10 +59,10 @@ class Product(Structure):
         while len(plain) > 1:
             marked = marked[::2] * plain[1::2] + marked[1::2] * plain[::2]
             plain = plain[::2] * plain[1::2]
-        return Wide(marked.upper) if quick else marked[0]
+        return self._times(Wide(marked.upper) if quick else marked[0])
 
     def order_sums(self, x: Wide, largest: bool = False) -> Wide:
-        return Orders(self.gamma, np.ones(self.s)).order_sums(x, largest)
+        return self._times(Orders(self.gamma, np.ones(self.s)).order_sums(x, largest))
 
     def heaviest(self, x: Wide, count: int) -> tuple[Subsets, bool]:
         x = self.gamma * x
@@ -64,9 +70,11 @@ class Product(Structure):
         return Subsets.of(found), len(found) == 2 ** int(x.positive.sum()) - 1
 
     def growth(self) -> Wide:
-        return self.gamma
+        return self.gamma.larger(self._times(self.gamma))
 
     def describe(self) -> dict[str, Any]:
+        if self.factor is not None:
+            return Orders(self.gamma, self._times(Wide(np.ones(self.s)))).describe()
         return {"type": "product", "gamma": self.gamma.floats().tolist()}
 
     def on_points(self, sums: PointSums[T]) -> T:
@@ -116,7 +124,9 @@ class _Search(SearchState):
         scales = self.kernels.scales
         if not scales.positive[i]:
             return
-        scale = math.ldexp(scales.mantissa[i], int(np.clip(scales.exponent[i], *_SCALE_BITS)))
+        scale = math.ldexp(
+            scales.mantissa[i], int(min(max(scales.exponent[i], _SCALE_BITS[0]), _SCALE_BITS[1]))
+        )
         self._scale_sum += scale
         if self.constant.positive and self._scale_sum > 0.5:
             self.q += 1

@@ -1,0 +1,64 @@
+"""Sums of positive terms in natural logarithms, for remainders that leave the range of floats."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Floats
+from .interval import Interval
+from .rounding import Wide
+
+# Such a sum has far fewer than 2^20 roundings at the size of its result.
+_SLACK = 2.0**-30
+
+
+def log(x: Any) -> Any:
+    """Return the logarithm, with -inf for 0."""
+    with np.errstate(divide="ignore"):
+        return np.log(x)
+
+
+def log_of(x: Wide) -> Floats:
+    """Return the logarithms of wide numbers."""
+    return np.where(x.positive, np.where(x.infinite, math.inf, x.log2() * math.log(2)), -math.inf)
+
+
+def log_product(a: Any, b: Any) -> Any:
+    """Add two logarithms, where 0 times inf is 0."""
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(a + b, nan=-math.inf, posinf=math.inf, neginf=-math.inf)
+
+
+def log_sum(logs: Any, axis: int = -1) -> Any:
+    """Return the logarithm of a sum."""
+    top = np.max(logs, axis=axis, keepdims=True, initial=-math.inf)
+    shift = np.where(np.isfinite(top), top, 0)
+    with np.errstate(over="ignore"):
+        return log(np.exp(logs - shift).sum(axis=axis)) + shift.squeeze(axis)
+
+
+def log_factorial(k: Any) -> Any:
+    """Return the logarithm of k!."""
+    from scipy.special import gammaln
+
+    return gammaln(np.add(k, 1.0))
+
+
+def raised(logs: Any) -> Any:
+    """Add room for the rounding of a sum that was formed in logarithms."""
+    return logs + _SLACK * (1 + np.abs(np.where(np.isfinite(logs), logs, 0)))
+
+
+def exp_up(logs: Any) -> Any:
+    """Return floats above the numbers that such sums stand for."""
+    return np.where(logs == -math.inf, 0, Interval(raised(logs)).exp().hi)[()]
+
+
+def wide_up(logs: Floats) -> Wide:
+    """Return wide numbers above them."""
+    finite = np.isfinite(logs)
+    twos = np.where(finite, raised(logs) / math.log(2), 0)
+    return Wide(np.where(finite, np.exp2(twos % 1), np.exp(logs * ~finite)), np.floor(twos))

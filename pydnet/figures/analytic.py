@@ -1,0 +1,117 @@
+"""The figures of `AnalyticWeights`, as `merit` and the searches see them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import products as core
+from .._core.types import Floats
+from .._support import checks
+from .._support.interval import Interval
+from ..measures import ProductMeasure
+from ..measures.domain import measure_of
+from ..measures.piecewise import Uniform
+from ..measures.variables import centred
+from ..nets import DigitalNet
+from ..weights import Weights
+from ..weights.analytic import AnalyticWeights
+from ..weights.base import NoPromiseError
+from ..weights.growth import Growth
+from .digits import digit_figure, digit_mixture
+from .expansions import Majorant, expansion_of
+from .majorants import DISCOUNT, MOST_M, cell_spectra, factor, majorant_bound
+
+ANALYTIC_FIGURES = ("digit", "walsh_majorant")
+
+
+class Tables(NamedTuple):
+    """A figure as a sum of weights[k] times the mean of a product of 1 + table(k, component).
+
+    A table has an entry for each of the 2^m cells.
+    """
+
+    weights: Sequence[float]
+    table: Callable[[int, int], Floats]
+
+
+def resolved(figure: Any, weights: Weights, domain: Any, m: int, alpha: int) -> Any:
+    """Return the figure that "auto" stands for: the one of the bound that will be least."""
+    checks.instance("figure", figure, str, "a name such as 'B'")
+    if figure in ANALYTIC_FIGURES and not weights.higher_order:
+        raise ValueError(f"figure {figure!r} needs weights that are AnalyticWeights")
+    if figure != "auto":
+        return figure
+    if not isinstance(weights, AnalyticWeights):
+        return "B"
+    measure = measure_of(domain, weights.s)
+    uniform = all(isinstance(law, Uniform) for law in measure.laws.distinct)
+    if uniform or alpha > 1 or m > MOST_M or not expansion_of(weights, measure).majorant():
+        return "digit"
+    return "walsh_majorant"
+
+
+def _digit_setting(weights: Any, measure: ProductMeasure) -> tuple[Growth, Floats]:
+    """Return Gamma and each b_i L_i. Other marginals count as uniform ones of equal variance."""
+    sides = []
+    for law in measure.laws.distinct:
+        if isinstance(law, Uniform):
+            sides.append(law.b - law.a)
+        else:
+            u = centred(law, None)
+            sides.append(u.scale * min(12 * np.exp(min(u.log_sizes[1], 0)), 4) ** 0.5)
+    try:
+        growth = weights.on_box(measure.box.a, measure.box.b).growth
+    except NoPromiseError:
+        growth = weights.growth
+    return growth, (Interval(np.array(sides)[measure.laws.index]) * np.asarray(weights.b)).hi
+
+
+def _convergent(weights: Any, measure: ProductMeasure, m: int) -> Majorant:
+    if m > MOST_M:
+        raise ValueError(f"figure 'walsh_majorant' takes m up to {MOST_M}; use 'digit'")
+    if (majorant := expansion_of(weights, measure).majorant(DISCOUNT)) is None:
+        raise ValueError(
+            "the series of the weights does not converge on domain; use figure 'digit'"
+        )
+    return majorant
+
+
+def analytic_merit(figure: str, net: DigitalNet, weights: Any, domain: Any, workers: int) -> float:
+    """Return one of the two figures, for the centred nodes of a net."""
+    measure = measure_of(domain, weights.s)
+    if figure == "digit":
+        return digit_figure(net.words, *_digit_setting(weights, measure), net.digits, workers).upper
+    return majorant_bound(_convergent(weights, measure, net.m), net, net.m, 0, True, workers).upper
+
+
+def tables_of(figure: str, weights: Any, domain: Any, m: int, alpha: int, workers: int) -> Tables:
+    """Return a figure for the components of a lattice."""
+    measure = measure_of(domain, weights.s)
+    if figure == "digit":
+        growth, lengths = _digit_setting(weights, measure)
+        # Where Gamma grows too fast for any bound, its first two orders still rank the candidates.
+        found = digit_mixture(growth, lengths)
+        found = found or digit_mixture(
+            Growth.of(np.minimum(growth.values(2).floats(), 1e300)), lengths
+        )
+        rates = [] if found is None else found.rates
+
+        def of_digits(k: int, c: int) -> Floats:
+            table, (i, r) = np.empty(1 << m), divmod(c, alpha)
+            core.digit_table(table, rates[k] * lengths[i] * 2.0 ** -(r + 2), 2.0**-alpha)
+            return table
+
+        return Tables([] if found is None else found.weights.tolist(), of_digits)
+    if alpha > 1:
+        raise ValueError("figure 'walsh_majorant' takes no interlacing; use 'digit'")
+    terms = _convergent(weights, measure, m).terms
+
+    def of_nodes(k: int, i: int) -> Floats:
+        found = cell_spectra(terms[k].variables[i], m, True, terms[k].powers[i], workers)
+        with np.errstate(all="ignore"):
+            return factor(terms[k], i, found).table
+
+    return Tables([term.weight for term in terms], of_nodes)
