@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import _signal as signal  # `signal` itself takes 20 times as long, to look for handlers in an enum
 import contextlib
-import signal
 import threading
 from collections.abc import Iterator
 from typing import Any

@@ -14,7 +14,6 @@ from .._core.types import Array, Floats
 EPS = 2.0**-52  # twice the relative error of one rounding
 LIBRARY_ERROR = 8 * EPS  # assumed of NumPy's exp, log, power and their like; it tests them to 4 EPS
 _LARGEST = float(np.finfo(float).max)
-_UNDERFLOW = 2.0**-1060  # the absolute error assumed of those functions near 0
 
 
 class Interval:
@@ -36,7 +35,10 @@ class Interval:
     ends: Array
 
     def __init__(self, lo: Any, hi: Any = None) -> None:
-        if isinstance(lo, float | int) and hi is None:
+        if hi is None and isinstance(lo, float) and abs(lo) <= _LARGEST:
+            self.ends = np.array(complex(lo, lo))
+            return
+        if hi is None and isinstance(lo, int):
             near = float(min(max(lo, -_LARGEST), _LARGEST))  # an int need not be a float
             below = math.nextafter(near, -math.inf) if near > lo else near
             above = math.nextafter(near, math.inf) if near < lo else near
@@ -109,22 +111,22 @@ class Interval:
         return f"Interval({self.lo.tolist()}, {self.hi.tolist()})"
 
     def __add__(self, other: Any) -> Interval:
-        return _combined(outward.add, self, other)
+        return _combined(outward.ADD, self, other)
 
     def __sub__(self, other: Any) -> Interval:
-        return self + -Interval.of(other)
+        return _combined(outward.SUBTRACT, self, other)
 
     def __rsub__(self, other: Any) -> Interval:
-        return -self + other
+        return _combined(outward.SUBTRACT, other, self)
 
     def __mul__(self, other: Any) -> Interval:
-        return _combined(outward.multiply, self, other)
+        return _combined(outward.MULTIPLY, self, other)
 
     def __truediv__(self, other: Any) -> Interval:
-        return _combined(outward.divide, self, other)
+        return _combined(outward.DIVIDE, self, other)
 
     def __rtruediv__(self, other: Any) -> Interval:
-        return _combined(outward.divide, other, self)
+        return _combined(outward.DIVIDE, other, self)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -149,12 +151,15 @@ class Interval:
         half = abs(self) ** (power // 2)
         return half * half
 
-    def through(self, function: Callable[[Floats], Floats], error: Any = LIBRARY_ERROR) -> Interval:
-        """Apply a function that is monotone on each interval, and has this relative error."""
+    def through(self, function: Callable[[Floats], Floats], error: Any = None) -> Interval:
+        """Apply a function that is monotone on each interval, with this relative error.
+
+        By default that is `LIBRARY_ERROR`.
+        """
         with np.errstate(all="ignore"):
             first, second = function(self.lo), function(self.hi)
         values = Interval(np.minimum(first, second), np.maximum(first, second))
-        return Interval.around(values * Interval.around(1.0, error), _UNDERFLOW)
+        return values * (_LIBRARY if error is None else Interval.around(1.0, error)) + _UNDERFLOW
 
     def sqrt(self) -> Interval:
         """Return the root of the non-negative part."""
@@ -195,18 +200,21 @@ class Interval:
 
 
 _ONE_ROUNDING = Interval(1 - EPS, 1 + EPS)
+_LIBRARY = Interval(1 - LIBRARY_ERROR, 1 + LIBRARY_ERROR)
+_UNDERFLOW = Interval(-(2.0**-1060), 2.0**-1060)  # the error assumed of a function near 0
 
 
 def _rows(ends: Array) -> Floats:
     return ends.ravel().view(float).reshape(-1, 2)
 
 
-def _combined(kernel: Callable[[Floats, Floats, Floats], None], x: Any, y: Any) -> Interval:
+def _combined(operation: int, x: Any, y: Any) -> Interval:
     a, b = Interval.of(x).ends, Interval.of(y).ends
-    out = np.empty(a.shape if a.shape == b.shape else np.broadcast(a, b).shape, complex)
-    if a.size not in (1, out.size):
-        a = np.broadcast_to(a, out.shape)
-    if b.size not in (1, out.size):
-        b = np.broadcast_to(b, out.shape)
-    kernel(_rows(a), _rows(b), _rows(out))
+    if not b.ndim or a.shape == b.shape:
+        out = np.empty(a.shape, complex)
+    else:
+        out = np.empty(np.broadcast(a, b).shape, complex)
+        a = a if a.size in (1, out.size) else np.broadcast_to(a, out.shape)
+        b = b if b.size in (1, out.size) else np.broadcast_to(b, out.shape)
+    outward.combine(operation, np.ascontiguousarray(a), np.ascontiguousarray(b), out)
     return Interval.from_ends(out)

@@ -24,6 +24,8 @@ from ..weights.structures import Product
 from .first_order import deviation_of
 from .methods import Method, NoBoundError, Question
 
+_SHARP_POWERS = 24  # later ones count with their whole size at every level
+
 
 def _analytic(question: Question) -> AnalyticWeights:
     if not isinstance(question.weights, AnalyticWeights):
@@ -95,6 +97,15 @@ def _walsh_majorant(question: Question, m: int) -> Interval:
     return majorant_bound(majorant, rule, m, question.start, question.center, question.workers)
 
 
+def _roots(variable: Variable, power: int, m: int, workers: int) -> Interval:
+    """Bound the roots of the energies of a power: at each level, and from each level on."""
+    whole = Interval(np.full(2 * DEPTH + 1, exp_up(variable.log_sizes[2 * power - 1] / 2)))
+    found = variable.energies(power, m, workers) if power <= _SHARP_POWERS else None
+    if found is None:
+        return whole
+    return whole.minimum(Interval(np.append(found.squares, found.beyond)).sqrt() * found.scale)
+
+
 def _term_deviation(question: Question, m: int, term: Term) -> tuple[Interval, Interval]:
     """Return the deviation for a term, and what the nodes' error and the dropped powers add."""
     s, grid = len(term.slopes), max(m, question.grid)
@@ -106,10 +117,7 @@ def _term_deviation(question: Question, m: int, term: Term) -> tuple[Interval, I
         if not count:
             break
         if variable not in roots:
-            found = [variable.energies(v + 1, grid, question.workers) for v in range(count)]
-            if any(levels is None for levels in found):
-                raise NoBoundError(f"the marginal {variable.law.name} has too heavy a tail")
-            rows = [Interval(np.append(x.squares, x.beyond)).sqrt() * x.scale for x in found if x]
+            rows = [_roots(variable, v + 1, grid, question.workers) for v in range(count)]
             roots[variable] = Interval.stack(rows)
         energies = ((roots[variable][:count] * coefficients[:, None]).sum(axis=0) ** 2).hi
         squares[i], beyond[i] = energies[:DEPTH], energies[DEPTH:]

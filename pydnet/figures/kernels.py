@@ -47,7 +47,7 @@ class Kernel(NamedTuple):
         """Return the same kernel for a net in which no non-zero point has depths[i] leading zeros."""
         later = depths[:, None] <= _J
         levels = self.levels[self.kinds]
-        last = Interval(levels * later).sum(axis=1).hi
+        last = Interval(np.where(later, levels, 0)).sum(axis=1).hi
         levels = np.column_stack([np.where(later, 0, levels)[:, :-1], last])
         return self._replace(levels=levels, kinds=np.arange(len(levels)))
 

@@ -13,6 +13,8 @@ STEP_ERROR = 2 * EPS
 
 def excess(w: Interval) -> Interval:
     """Return prod (1 + w) - 1 along the last axis."""
+    if w.shape[-1] == 1:
+        return w[..., 0]
     size = 1 << max(w.shape[-1] - 1, 0).bit_length()
     padded = Interval(np.zeros((*w.shape[:-1], size)))
     padded[..., : w.shape[-1]] = w

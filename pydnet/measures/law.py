@@ -25,6 +25,8 @@ PLAIN_DEPTH = 44  # floats near 1 resolve a tail down to 2 to the minus this
 _CUT = 2.0**-50  # in probability: cutting points to 52 digits, and moving them off 0 and 1
 _FAR = 2.0**-20  # the probability past which a tail does not count for a marginal's scale
 _WOBBLE = 2.0**-30  # of the scale: a quantile function may fall by this much between neighbours
+_FEW_OCTAVES = 10  # of a bounded end cell, which do if they cover half of its length
+_STEADY = 0.999  # a tail whose last quantile falls back below this share has gone astray
 _TASK = 2**13  # quantiles in a thread's task
 _SLICES = 16, 2**10, 2**16  # the least, first and most values in one call of `quantiles`
 _PATIENCE = 0.1  # seconds that Ctrl-C should wait for such a call
@@ -266,11 +268,12 @@ class Law(Frozen):
     def _outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
         end = self.b if upper else self.a
         shallow = PLAIN_DEPTH - bits
-        for octaves in (shallow if math.isfinite(end) else self.tail_depth - bits, shallow):
+        for octaves in (min(_FEW_OCTAVES, shallow) if math.isfinite(end) else self.tail_depth - bits, shallow):
             with np.errstate(all="ignore"):
                 x = self.tail(levels.graded(octaves) / 2**bits, upper)
             distance = np.clip(x - inner if upper else inner - x, 0, abs(end - inner))
-            if np.isfinite(x).all() and distance[-1] >= 0.999 * distance.max():
+            near_end = octaves >= shallow or 2 * distance[-1] >= abs(end - inner)
+            if np.isfinite(x).all() and distance[-1] >= _STEADY * distance.max() and near_end:
                 return np.maximum.accumulate(distance)
         return None
 

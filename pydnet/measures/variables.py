@@ -164,7 +164,7 @@ class Centred(Variable):
 
         def stretched(x: Floats) -> Interval:
             u = self._of(Interval(x))
-            return u if power == 1 else u * abs(u) ** (power - 1)
+            return u.through(lambda ends: np.copysign(np.abs(ends) ** power, ends))
 
         def compute() -> Levels | None:
             try:

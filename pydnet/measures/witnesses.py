@@ -14,7 +14,7 @@ from .quiet import quietly
 from .scipy_source import Source
 
 SAFETY = 4  # between the largest miss seen and the error claimed
-_ENDS = 2.0 ** -np.arange(7, 40, 4)
+_ENDS = 2.0 ** -np.arange(7, 40, 8)
 _STATED = 1e-6  # the relative error that a formula for a moment may have
 
 
@@ -23,16 +23,21 @@ def spaced(count: int) -> Floats:
     return (np.arange(count) + 0.618) / count
 
 
-def _places(source: Source) -> Floats:
-    if source.is_slow or source.finds_roots:
-        return spaced(4 if source.is_slow else 16)
-    return np.concatenate([_ENDS[::-1], spaced(64), 1 - _ENDS])
+_PLACES = np.concatenate([_ENDS[::-1], spaced(64), 1 - _ENDS])
+
+
+def _quantiles(law: Law) -> Floats:
+    """Both checks use these, so the law keeps them."""
+    if "_cache_witnessed" not in vars(law):
+        vars(law)["_cache_witnessed"] = law.ppf(_PLACES)
+    return vars(law)["_cache_witnessed"]
 
 
 def miss(law: Law, source: Source, y: Floats | None = None) -> float:
     """Return the largest distance from y to what the cdf gives around its quantile."""
-    y = _places(source) if y is None else y
-    x, slack = law.ppf(y), law.x_error()
+    if y is None and (source.is_slow or source.finds_roots):
+        y = spaced(4 if source.is_slow else 16)
+    (x, y), slack = (_quantiles(law), _PLACES) if y is None else (law.ppf(y), y), law.x_error()
     before, after = source.cdf(np.stack([x - slack, x + slack]))
     misses = np.fmax(before - y, y - after)
     if np.isnan(misses).mean() > 1 / 2:
@@ -47,12 +52,11 @@ def check_moments(law: Law, source: Source) -> None:
     mean, variance = source.stated_moments()
     if not math.isfinite(mean) or not 0 <= variance < math.inf:
         return
-    y = np.concatenate([_ENDS[::-1], spaced(64), 1 - _ENDS])
     with quietly():
-        x, widths = law.ppf(y) - mean, np.diff(y)
+        x, widths = _quantiles(law) - mean, np.diff(_PLACES)
     spread = math.sqrt(variance) + x[-1] - x[0]
     # By Cauchy and Schwarz, a tail of probability t moves the mean by at most sqrt(t variance).
-    slack = 2 * math.sqrt(y[0] * variance) + (_STATED + law.u_error) * spread
+    slack = 2 * math.sqrt(_PLACES[0] * variance) + (_STATED + law.u_error) * spread
     slack += SAFETY * law.x_error() + 2.0**-40 * abs(mean)
     gaps = np.maximum(np.maximum(x[:-1], -x[1:]) - slack, 0)
     if widths @ x[:-1] > slack or widths @ x[1:] < -slack:

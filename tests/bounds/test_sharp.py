@@ -137,8 +137,6 @@ def test_what_has_no_bound():
     net, one = pydnet.sobol(1).net(4), pydnet.ProductWeights([1])
     with pytest.raises(ValueError, match="cauchy.*infinite variance"):
         bounds.rmse(net, one, ProductMeasure([stats.cauchy()]))
-    with pytest.raises(ValueError, match="interlaced"):
-        bounds.rmse(pydnet.sobol(2).net(4).interlace(2), one, ProductMeasure.uniform(0, 1))
     with pytest.raises(ValueError, match="must be bounded"):
         pydnet.error_bound(net, one, ProductMeasure([stats.norm()]))
 

@@ -32,6 +32,7 @@ SEQUENCE, LATTICE = pydnet.sobol(2), pydnet.PolynomialLattice(19, [1, 7])
 NET, WEIGHTS = SEQUENCE.net(4), pydnet.ProductWeights([1, 0.5])
 MARGINAL = Marginal.from_histogram([1, 2], [0, 1, 3])
 MEASURE = ProductMeasure([MARGINAL, stats.uniform()])
+ANALYTIC = pydnet.AnalyticWeights(math.factorial, [0.25, 0.125])
 LAW = tractability.DecayWeights(1, 4)
 SETTING = {"weights": WEIGHTS, "domain": MEASURE.box}
 ON_NET, FAMILY = {"net": NET, **SETTING}, {"family": "sobol", **SETTING}
@@ -115,6 +116,10 @@ CALLS = [
     (bounds.measure_free, ON_NET),
     (bounds.measure_aware, {"net": NET, "weights": WEIGHTS, "measure": MEASURE}),
     (bounds.rmse, {"net": NET, "weights": WEIGHTS, "measure": MEASURE}),
+    (pydnet.AnalyticWeights, {"Gamma": 2.0, "b": [1, 0.5], "at": [0.5, 0.25]}),
+    (bounds.digit, {"net": NET, "weights": ANALYTIC, "measure": ProductMeasure.uniform(0, [1, 2])}),
+    (bounds.walsh_majorant, {"net": NET, "weights": ANALYTIC, "measure": MEASURE}),
+    (pydnet.cbc, {"m": 4, "weights": ANALYTIC, "domain": MEASURE, "interlacing": 1}),
     (tractability.DecayWeights, {"c": 1.0, "a": 3.0}),
     (LAW.truncate, {"s": 3}),
     (tractability.weight_sum, FAMILY),
@@ -209,6 +214,7 @@ SELDOM_RIGHT = [
     pydnet.ProductWeights([0, 0]),
     pydnet.ProductWeights([1e308, 1e308]),
     pydnet.GeneralWeights({}, 2),
+    pydnet.AnalyticWeights(1e300, [1e308, 0], at=-1e308),
     pydnet.Box(0, [1] * 3),
     pydnet.Box(0, [1e300, 1e-300]),
     ProductMeasure([stats.norm()] * 2),
