@@ -26,6 +26,7 @@ _NAMES = {
     "io": ("FormatError", "load", "save"),
     "measures": ("Box", "Marginal", "ProductMeasure"),
     "search": ("RepeatedComponentsWarning", "cbc", "korobov_search", "random_search"),
+    "trace": ("NotProvableError",),
     "weights": (
         "AnalyticWeights",
         "GeneralWeights",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from .io import FormatError, load, save
     from .measures import Box, Marginal, ProductMeasure
     from .search import RepeatedComponentsWarning, cbc, korobov_search, random_search
+    from .trace import NotProvableError
     from .weights import (
         AnalyticWeights,
         GeneralWeights,
@@ -88,6 +90,7 @@ __all__ = [
     "GeneralWeights",
     "IntegrationResult",
     "Marginal",
+    "NotProvableError",
     "OrderWeights",
     "PODWeights",
     "PolynomialLattice",

@@ -1,6 +1,7 @@
 """Weights and a norm for an integrand, such that |mixed derivative in u| <= norm * gamma_u.
 
-They are for p = inf. `ridge` and `product` are proofs, given true inputs; `estimate` is not.
+They are for p = inf. `derive` is a proof, and so are `ridge` and `product`, given true inputs;
+`estimate` is not.
 """
 
 from __future__ import annotations
@@ -18,13 +19,22 @@ from ._support.interval import EPS
 from ._support.progress import Progress
 from ._support.rounding import Wide
 from .measures.product import ProductMeasure, as_measure
+from .trace import derive_weights
 from .weights import PODWeights, ProductWeights, Weights
 from .weights.estimates import EstimatedNorm, is_estimated, marked
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-__all__ = ["EstimatedNorm", "EstimatedWeights", "Smoothness", "estimate", "product", "ridge"]
+__all__ = [
+    "EstimatedNorm",
+    "EstimatedWeights",
+    "Smoothness",
+    "derive",
+    "estimate",
+    "product",
+    "ridge",
+]
 
 _STEP = 2.0**-6  # of a difference, in probability
 _ADDITIVE = 2.0**20  # the norm over the effects, if no pair of coordinates interacts
@@ -42,6 +52,44 @@ class EstimatedWeights(ProductWeights):
     """Weights from `estimate`. `integrate` reports what follows from them as an estimate."""
 
     estimated = True
+
+
+def derive(
+    f: Callable[[Floats], Any],
+    measure: ProductMeasure,
+    *,
+    effort: float = 1,
+    vectorized: bool = True,
+) -> Smoothness:
+    """Prove weights and a norm from the code of f; docs/proofs.md says what it can read.
+
+    They are good for `cbc`, `error_bound`, `bounds.rmse` and `integrate`, under this measure.
+
+    Parameters
+    ----------
+    f : callable
+        Plain NumPy code, as for `integrate`. It is called three times.
+    measure : ProductMeasure
+    effort : float
+        Up to 1,024. It multiplies the work that is spent on ruling out poles and on sharper bounds.
+        Work is counted, not timed, so results repeat.
+    vectorized : bool
+        If False, f takes one point at a time.
+
+    Raises
+    ------
+    NotProvableError
+        With the operation, its line, the reason and what to do instead.
+
+    Examples
+    --------
+    >>> weights, norm = derive(lambda x: np.exp(x @ [1, 0.5]), ProductMeasure.uniform(0, [1, 1]))
+    >>> round(norm * weights[0, 1], 4)  # exp(1.5) / 2
+    2.2408
+    """
+    f, effort = checks.function("f", f), checks.real("effort", effort, 0, limits.EFFORT, "(]")
+    vectorized = checks.flag("vectorized", vectorized)
+    return Smoothness(derive_weights(f, as_measure(measure), effort, vectorized), 1.0)
 
 
 def ridge(

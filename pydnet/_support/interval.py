@@ -184,6 +184,13 @@ class Interval:
         other = Interval.of(other)
         return Interval(np.minimum(self.lo, other.lo), np.minimum(self.hi, other.hi))
 
+    def meet(self, other: Interval) -> Interval:
+        """Return what two enclosures of the same numbers share."""
+        lo = np.maximum(self.lo, other.lo)
+        return Interval(
+            np.minimum(lo, other.hi), np.maximum(np.minimum(self.hi, other.hi), other.lo)
+        )
+
     def sums(self, offsets: Array) -> Interval:
         """Return the sums of the runs between increasing offsets into the flattened array."""
         out = np.empty(len(offsets) - 1, complex)

@@ -82,14 +82,14 @@ def _digit_deviation(question: Question, m: int) -> Interval:
 
 
 def _majorant(question: Question, discount: float) -> Majorant:
-    found = expansion_of(_analytic(question), _measure(question)).majorant(discount)
+    expansion = question.expansion or expansion_of(_analytic(question), _measure(question))
+    found = expansion.majorant(discount)
     if found is None:
         raise NoBoundError("the series of the weights does not converge under this measure")
     return found
 
 
 def _walsh_majorant(question: Question, m: int) -> Interval:
-    _analytic(question)
     _not_under_owen(question)
     if m > MOST_M:
         raise NoBoundError(f"the Walsh majorant takes at most 2**{MOST_M} points")

@@ -11,6 +11,7 @@ from .._core.types import Words
 from .._support.interval import Interval
 from .._support.rounding import Wide
 from ..figures.evaluate import setting_of
+from ..figures.expansions import Expansion
 from ..figures.kernels import Setting
 from ..measures.domain import Domain, as_box, drift_of
 from ..nets import Rule
@@ -34,6 +35,7 @@ class Question(NamedTuple):
     start: int = 0  # the index of the first point; a multiple of their number
     grid: int = 0  # take the measure's tables from a grid for at least 2^grid points
     rough: bool = False  # a few per cent may be given away for speed
+    expansion: Expansion | None = None  # to use in place of the Taylor series of the weights
 
     def words(self, m: int) -> Words:
         """Return the columns of the first 2^m points."""

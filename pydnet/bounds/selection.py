@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._support.interval import Interval
+from ..figures.composite import CompositeWeights, Part
 from ..figures.evaluate import check_work
 from ..measures.errors import InfiniteVariance
 from ..nets import DigitalSequence
@@ -13,6 +14,8 @@ from ..weights.base import NoPromiseError
 from .first_order import MEASURE_AWARE, MEASURE_FREE, RMSE, TRIVIAL
 from .higher_order import DIGIT, DIGIT_RMSE, SERIES_RMSE, WALSH_MAJORANT
 from .methods import Method, NoBoundError, Question, node_error
+
+Kind = Callable[[Question], list[Method]]
 
 
 def on_the_error(question: Question) -> list[Method]:
@@ -64,24 +67,56 @@ def by(method: Method, question: Question, m: int) -> Bound:
     return Bound(falling.upper, floor.upper, method.name, method.rate(question))
 
 
-def _least_for_block(methods: Sequence[Method], question: Question, m: int) -> Bound:
+def _added(bounds: Sequence[Bound], shares: Interval | float = 1.0) -> Bound:
+    """Add bounds by their shares. The first gives the name."""
+    if len(bounds) == 1:
+        return bounds[0]
+    falling, floor = ((Interval([x[k] for x in bounds]) * shares).sum().upper for k in (0, 1))
+    return bounds[0]._replace(falling=falling, floor=floor, rate=max(x.rate for x in bounds))
+
+
+def _least_for_part(kind: Kind, question: Question, part: Part, m: int) -> Bound:
+    """Try the part's own series, and then each of its promises on the box."""
+    series = (WALSH_MAJORANT, SERIES_RMSE)
+    attempts = [
+        (x, question._replace(expansion=part.expansion)) for x in kind(question) if x in series
+    ]
+    for weights in filter(None, (part.on_box, part.listed)):
+        own = question._replace(weights=weights, q=1.0)
+        attempts += [(method, own) for method in kind(own) if method not in series]
+    return _least_of(attempts, m)
+
+
+def _least_for_block(kind: Kind, question: Question, m: int) -> Bound:
+    if not isinstance(question.weights, CompositeWeights):
+        return _least_of([(method, question) for method in kind(question)], m)
+    found = [Bound(0.0, 0.0, "trivial", 1.0)]  # of a constant
+    for parts in filter(None, question.weights.outputs):
+        bounds = [_least_for_part(kind, question, part, m) for part in parts]
+        found.append(_added(sorted(bounds, key=lambda bound: -bound.value)))
+    worst = max(found, key=lambda bound: bound.value)
+    falling, floor = (max(bound[k] for bound in found) for k in (0, 1))
+    return worst._replace(falling=falling, floor=floor)
+
+
+def _least_of(attempts: Sequence[tuple[Method, Question]], m: int) -> Bound:
     found: list[Bound] = []
-    needless: list[str] = []
+    needless: list[tuple[str, int]] = []
     obstacle = None
-    for method in methods:
+    for method, question in attempts:
         try:
-            if method.name not in needless:
+            if (method.name, id(question)) not in needless:
                 found.append(by(method, question, m))
-                needless += method.never_above
+                needless += [(name, id(question)) for name in method.never_above]
         except NoBoundError as error:
-            obstacle = str(error) if method is methods[0] else obstacle
+            obstacle = str(error) if method is attempts[0][0] else obstacle
     if not found:
-        raise NoBoundError(obstacle)
+        raise NoBoundError(obstacle or "no promise of the weights suits it")
     best = min(found, key=lambda bound: bound.value)
     return best._replace(rate=max(bound.rate for bound in found), obstacle=obstacle)
 
 
-def least(kind: Callable[[Question], list[Method]], question: Question, n: int) -> Bound:
+def least(kind: Kind, question: Question, n: int) -> Bound:
     """Return the least bound on each block of the first n points, added by their shares.
 
     Errors add like that, and so do deviations, by Minkowski's inequality. The name is that of the
@@ -97,14 +132,9 @@ def least(kind: Callable[[Question], list[Method]], question: Question, n: int) 
         rule = rule.net((n - 1).bit_length())
     question = question._replace(rule=rule, grid=blocks[0])
     parts = [
-        _least_for_block(kind(question), question._replace(start=n >> m + 1 << m + 1), m)
-        for m in blocks
+        _least_for_block(kind, question._replace(start=n >> m + 1 << m + 1), m) for m in blocks
     ]
-    if len(parts) == 1:
-        return parts[0]
-    shares = Interval([2.0**m for m in blocks]) / n
-    falling, floor = ((shares * [part[k] for part in parts]).sum().upper for k in (0, 1))
-    return parts[0]._replace(falling=falling, floor=floor)
+    return _added(parts, Interval([2.0**m for m in blocks]) / n)
 
 
 def remarks(bound: Bound) -> list[str]:

@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 from .._support import checks, threads
+from ..figures.composite import domain_for
 from ..measures.domain import Domain, as_box, sides_of
 from ..measures.product import ProductMeasure, as_measure
 from ..nets import DigitalNet, Rule
@@ -52,14 +53,14 @@ def question_of(
         threads.count(workers),
         as_weights(weights, rule.s),
     )
-    as_box(domain, rule.s)
+    as_box(domain := domain_for(weights, domain), rule.s)
     center = weights.higher_order if center is None else checks.flag("center", center)
     return Question(rule, weights, domain, q, workers, center)
 
 
 def _by(method: Method, question: Question) -> float:
     try:
-        return selection.by(method, question, question.rule.m).value
+        return selection.least(lambda _: [method], question, question.rule.n).value
     except NoBoundError as error:
         raise ValueError(
             f"bounds.{method.name} does not apply to this net, weights, and domain or measure: "
@@ -112,6 +113,7 @@ def error_bound(
             f"domain must be bounded for these weights, but {error}; bounds.rmse and "
             'figure="mse" take unbounded marginals'
         ) from None
+    domain = question.domain
     notes = list(domain.laws.caveats(tails=True)) if isinstance(domain, ProductMeasure) else []
     notes += ["the weights are estimates"] * weights.estimated
     if not weights.higher_order:

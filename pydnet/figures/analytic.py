@@ -16,15 +16,17 @@ from ..measures.domain import measure_of
 from ..measures.piecewise import Uniform
 from ..measures.variables import centred
 from ..nets import DigitalNet
-from ..weights import Weights
+from ..weights import ProductWeights, Weights
 from ..weights.analytic import AnalyticWeights
 from ..weights.base import NoPromiseError
 from ..weights.growth import Growth
+from .composite import CompositeWeights, Part
 from .digits import digit_figure, digit_mixture
 from .expansions import Majorant, expansion_of
 from .majorants import DISCOUNT, MOST_M, cell_spectra, factor, majorant_bound
 
 ANALYTIC_FIGURES = ("digit", "walsh_majorant")
+_MOST_OUTPUTS = 4
 
 
 class Tables(NamedTuple):
@@ -44,6 +46,11 @@ def resolved(figure: Any, weights: Weights, domain: Any, m: int, alpha: int) -> 
         raise ValueError(f"figure {figure!r} needs weights that are AnalyticWeights")
     if figure != "auto":
         return figure
+    if isinstance(weights, CompositeWeights):
+        parts = [part for output in weights.outputs for part in output]
+        if alpha == 1 and m <= MOST_M and all(x.expansion.majorant(DISCOUNT) for x in parts):
+            return "walsh_majorant"
+        return "digit" if all(x.on_box and not x.listed for x in parts) or alpha > 1 else "B"
     if not isinstance(weights, AnalyticWeights):
         return "B"
     measure = measure_of(domain, weights.s)
@@ -70,41 +77,76 @@ def _digit_setting(weights: Any, measure: ProductMeasure) -> tuple[Growth, Float
 
 
 def _convergent(weights: Any, measure: ProductMeasure, m: int) -> Majorant:
+    """Return the terms of the weights, or of all their parts."""
     if m > MOST_M:
         raise ValueError(f"figure 'walsh_majorant' takes m up to {MOST_M}; use 'digit'")
-    if (majorant := expansion_of(weights, measure).majorant(DISCOUNT)) is None:
+    if isinstance(weights, CompositeWeights):
+        found = [part.expansion.majorant(DISCOUNT) for part in _leading(weights)]
+    else:
+        found = [expansion_of(weights, measure).majorant(DISCOUNT)]
+    if None in found:
         raise ValueError(
             "the series of the weights does not converge on domain; use figure 'digit'"
         )
-    return majorant
+    return Majorant([term for x in found if x for term in x.terms], sum(x.rest for x in found if x))
+
+
+def _leading(weights: CompositeWeights) -> list[Part]:
+    """A figure adds up the parts of the first few outputs."""
+    return [part for output in weights.outputs[:_MOST_OUTPUTS] for part in output]
+
+
+def _digit_settings(weights: Any, measure: ProductMeasure) -> list[tuple[Growth, Floats]]:
+    if not isinstance(weights, CompositeWeights):
+        return [_digit_setting(weights, measure)]
+    return [_digit_setting(part.on_box, measure) for part in _leading(weights) if part.on_box]
 
 
 def analytic_merit(figure: str, net: DigitalNet, weights: Any, domain: Any, workers: int) -> float:
     """Return one of the two figures, for the centred nodes of a net."""
     measure = measure_of(domain, weights.s)
     if figure == "digit":
-        return digit_figure(net.words, *_digit_setting(weights, measure), net.digits, workers).upper
+        settings = _digit_settings(weights, measure)
+        return sum(digit_figure(net.words, *x, net.digits, workers).upper for x in settings)
     return majorant_bound(_convergent(weights, measure, net.m), net, net.m, 0, True, workers).upper
+
+
+def guide(weights: Weights) -> Weights:
+    """Return weights of the first order to search with: those given, unless they are infinite."""
+    if not isinstance(weights, CompositeWeights):
+        return weights
+    parts = _leading(weights)
+    if any(part.listed for part in parts) and weights.structure.singles().total().upper < np.inf:
+        return weights
+    # A part's effects over its size are like product weights.
+    gamma = np.zeros(weights.s)
+    for (growth, slopes, variables, _), *_ in parts:
+        first, second = np.clip(growth.values(2).floats(), 1e-100, 1e100)
+        effects = slopes * [x.width for x in variables] * np.clip(second / first, 0.1, 10)
+        gamma = np.maximum(gamma, np.minimum(effects, 1))
+    laws = weights.measure.laws
+    widths = np.array([(x := centred(law, None)).scale * x.width for law in laws.distinct])
+    return ProductWeights(gamma / widths[laws.index])
 
 
 def tables_of(figure: str, weights: Any, domain: Any, m: int, alpha: int, workers: int) -> Tables:
     """Return a figure for the components of a lattice."""
     measure = measure_of(domain, weights.s)
     if figure == "digit":
-        growth, lengths = _digit_setting(weights, measure)
-        # Where Gamma grows too fast for any bound, its first two orders still rank the candidates.
-        found = digit_mixture(growth, lengths)
-        found = found or digit_mixture(
-            Growth.of(np.minimum(growth.values(2).floats(), 1e300)), lengths
-        )
-        rates = [] if found is None else found.rates
+        shares, rows = [], []
+        for growth, lengths in _digit_settings(weights, measure):
+            # Where Gamma grows too fast for any bound, its first orders still rank the candidates.
+            first = Growth.of(np.minimum(growth.values(2).floats(), 1e300))
+            if found := digit_mixture(growth, lengths) or digit_mixture(first, lengths):
+                shares += found.weights.tolist()
+                rows += [(Interval(lengths) * rate).hi for rate in found.rates]
 
         def of_digits(k: int, c: int) -> Floats:
             table, (i, r) = np.empty(1 << m), divmod(c, alpha)
-            core.digit_table(table, rates[k] * lengths[i] * 2.0 ** -(r + 2), 2.0**-alpha)
+            core.digit_table(table, rows[k][i] * 2.0 ** -(r + 2), 2.0**-alpha)
             return table
 
-        return Tables([] if found is None else found.weights.tolist(), of_digits)
+        return Tables(shares, of_digits)
     if alpha > 1:
         raise ValueError("figure 'walsh_majorant' takes no interlacing; use 'digit'")
     terms = _convergent(weights, measure, m).terms

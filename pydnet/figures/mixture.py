@@ -19,6 +19,7 @@ from ..weights.growth import ORDERS, Growth
 _NEGLIGIBLE = 2.0**-56  # of the sum of the sizes of all orders
 _BREAKS = np.array([0, 1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128, 181, ORDERS])
 _SLOPES = np.arange(-160, 41) * (math.log(2) / 8)  # ln t around a run's own slope
+_UNNEEDED = 4
 _PENALTY = 0.02  # of the whole cost, for each further term
 
 
@@ -51,7 +52,11 @@ def mixture(growth: Growth, sizes: Floats, beyond: float, discount: float = 1) -
     needed = np.where(sizes[:order] > -math.inf, logs[:order], -math.inf)
     if not np.isfinite(needed).any():
         return Mixture(np.empty(0), np.empty(0), order, rest)
-    costs = sizes[:order] + np.maximum(2 - np.arange(order), 0) * math.log(discount)
+    # A term also pays for the orders past those that it must cover.
+    paid = sizes[: min(order + _UNNEEDED, ORDERS)]
+    paid = paid[: max(order, np.isfinite(paid).cumprod().sum())]
+    needed = np.pad(needed, (0, len(paid) - order), constant_values=-math.inf)
+    costs = paid + np.maximum(2 - np.arange(len(paid)), 0) * math.log(discount)
     slopes, heights = _lines(needed, costs)
     rates = np.exp(slopes)
     heights = _lowered(needed, costs, np.log(rates), heights)

@@ -8,6 +8,7 @@ from ..nets import DigitalNet
 from ..nets.net import as_net
 from ..weights.base import Weights, as_weights
 from .analytic import ANALYTIC_FIGURES, analytic_merit, resolved
+from .composite import domain_for
 from .evaluate import check_work, evaluate, setting_of
 from .kernels import kernel_of
 from .syndromes import Syndromes
@@ -57,6 +58,7 @@ def merit(
     """
     net, workers = as_net("net", net), threads.count(workers)
     weights = as_weights(weights, net.s)
+    domain = domain_for(weights, domain)
     alpha = net.interlacing if checks.flag("interlaced", interlaced) else 1
     check_work(net.m, net.s)
     figure = resolved(figure, weights, domain, net.m, net.interlacing)

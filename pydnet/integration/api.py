@@ -16,8 +16,11 @@ from ..io.files import as_path
 from ..measures import ProductMeasure
 from ..measures.product import as_measure
 from ..nets import Rule
+from ..trace import derive_weights
 from ..weights import Weights
+from . import proving
 from .execution import Local, Remote
+from .goal import Goal
 from .result import IntegrationResult
 from .run import Run
 from .values import Integrand
@@ -70,6 +73,7 @@ def integrate(
     executor: Any = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    prove: bool | str = False,
 ) -> IntegrationResult:
     """Integrate f against a product measure.
 
@@ -118,6 +122,10 @@ def integrate(
     checkpoint : str or Path, optional
         Save the `Run` to this file as it goes, and go on from the file if it is there, also to
         another tolerance. Another measure, rule or seed is refused; another f cannot be noticed.
+    prove : bool or {"deterministic", "probabilistic"}
+        Prove the bound from the code of f, by `norms.derive`. Unless a rule is given, one is built.
+        A tolerance is met by that proof: True takes a deterministic one unless it costs far more.
+        With `n`, it uses one rule, or one scramble, of n points; with neither, of 16,384.
 
     Returns
     -------
@@ -127,6 +135,8 @@ def integrate(
     ------
     UnreachableToleranceError
         Before f is called, if no n up to `max_n` can guarantee `atol`.
+    NotProvableError
+        If `prove` is given, and no bound can be proved from the code of f.
 
     Warns
     -----
@@ -146,6 +156,16 @@ def integrate(
     if executor is not None:
         execution = Remote(execution, executor, workers is not None, eager=path is not None)
     with threads.kept():
+        if kind := proving.checked_kind(prove):
+            if weights is not None or norm is not None:
+                raise ValueError("prove finds weights and norm itself; give it or them, not both")
+            goal = Goal.checked(n, atol, rtol, confidence, max_n)
+            center = center is None or checks.flag("center", center)
+            derived, norm = derive_weights(f, measure, 1, integrand.vectorized), 1.0
+            (rule, replicates), n = proving.choose(
+                kind, derived, rule, replicates, goal, center, execution.workers
+            )
+            weights, max_n = derived, n if goal.has_tolerance else max_n
         run = Run(
             measure,
             rule,

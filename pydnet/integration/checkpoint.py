@@ -15,6 +15,7 @@ from ..io.atomic import replacing
 from ..io.hdf5 import rule_fields, rule_in
 from ..measures import ProductMeasure
 from ..nets import Rule
+from ..trace import restore_weights
 from ..weights.records import weights_from
 from .goal import Goal
 from .ledger import Ledger
@@ -56,7 +57,7 @@ class Saved(NamedTuple):
     rule_given: bool
     keys: Words | None
     center: bool
-    promise: Promise
+    promise: dict[str, Any]  # as it is stored
     goal: Goal
     state: State
     signatures: Floats
@@ -79,6 +80,19 @@ class Saved(NamedTuple):
         if (i := measure.laws.first_difference(self.signatures, self.kinds)) is not None:
             raise self.refusal("measure", f"its marginal {i} is not {measure.marginals[i]}")
 
+    def plan(self, measure: ProductMeasure, workers: int) -> Plan:
+        """Return the saved plan, under a measure with the same nodes."""
+        self.check_measure(measure)
+        record, norm, p, estimated = self.promise.values()
+        with container.reading(self.name, "run"):
+            derived = record and record.get("type") == "derived"
+            weights = (
+                restore_weights(record, measure) if derived else record and weights_from(record)
+            )
+            promise = Promise.checked(weights, norm, p or math.inf, measure)
+        promise = promise._replace(estimated=bool(estimated))
+        return Plan(measure, self.base, self.rule_given, self.keys, self.center, promise, workers)
+
     def check_plan(self, plan: Plan, seeded: bool) -> None:
         """Refuse a plan with other nodes. Without a seed, any scrambles will do."""
         self.check_measure(plan.measure)
@@ -91,6 +105,8 @@ class Saved(NamedTuple):
             raise self.refusal("seed", "rng gives other scrambles; rng=None takes the saved ones")
         if plan.center != self.center:
             raise self.refusal("center", f"it has center={self.center}")
+        if plan.formula is not None and plan.formula.describe() != self.promise["weights"]:
+            raise self.refusal("f", "its values were not checked against this formula")
 
 
 def write(name: str, plan: Plan, goal: Goal, state: State) -> None:
@@ -106,6 +122,7 @@ def write(name: str, plan: Plan, goal: Goal, state: State) -> None:
         "estimated": estimated,
         "u_error": plan.measure.u_error,
         "shape": tally.shape,
+        "miss": None if tally.miss == math.inf else tally.miss,
         "complex": tally.is_complex,
         **{key: getattr(state, key) for key in ("n", "doublings", "discarded", "origin", "info")},
     }
@@ -141,21 +158,18 @@ def read(name: str) -> Saved:
             raise ValueError("its contents fail their checksum")
         settings = json.loads(arrays["settings"].tobytes())
         keys = arrays["scrambles"].astype(np.uint64) if arrays["scrambles"].size else None
-        index, weights = arrays["marginals"].astype(np.intp), settings["weights"]
+        index = arrays["marginals"].astype(np.intp)
         if (keys is not None and keys.shape[1] != base.s * base.interlacing) or not (
             len(index) == base.s and 0 <= index.min() <= index.max() < len(arrays["signatures"])
         ):
             raise ValueError("its rule, scrambles and marginals do not fit together")
-        promise = Promise.checked(
-            weights and weights_from(weights), settings["norm"], settings["p"] or math.inf, base.s
-        )
         return Saved(
             name,
             base,
             checks.flag("rule_given", settings["rule_given"]),
             keys,
             checks.flag("center", settings["center"]),
-            promise._replace(estimated=checks.flag("estimated", settings["estimated"])),
+            {key: settings[key] for key in Promise._fields},
             Goal.checked(**settings["goal"]),
             _state(settings, arrays, 1 if keys is None else len(keys), base.n),
             arrays["signatures"],
@@ -169,6 +183,8 @@ def _state(settings: dict[str, Any], arrays: dict[str, Array], replicates: int, 
     if settings["shape"] is not None:
         tally.shape = tuple(checks.integer("shape", size, 1) for size in settings["shape"])
         tally.is_complex = checks.flag("complex", settings["complex"])
+        miss = settings["miss"]
+        tally.miss = math.inf if miss is None else checks.real("miss", miss, 0, math.inf, "[)")
         tally.extremes = arrays["extremes"].astype(float)
     columns = math.prod(tally.shape or ()) * (1 + tally.is_complex) * (tally.shape is not None)
     if arrays["sums"].shape != (len(arrays["trees"]), 3, columns) or tally.extremes.shape != (

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.types import Array, Floats
 from .._support.frozen import Frozen, cached
+from ..figures.composite import CompositeWeights
 from ..measures.laws import TABLE_VALUES, Laws
 from ..nets import Rule
 
@@ -36,16 +37,24 @@ class Nodes(Frozen):
     center: bool
     expected: int
     workers: int
+    formula: CompositeWeights | None  # that the values are compared with
 
     def __init__(
-        self, laws: Laws, rules: Mapping[int, Rule], center: bool, expected: int, workers: int = 1
+        self,
+        laws: Laws,
+        rules: Mapping[int, Rule],
+        center: bool,
+        expected: int,
+        workers: int = 1,
+        formula: CompositeWeights | None = None,
     ) -> None:
         self._set(laws=laws, rules=rules, center=center, expected=expected, workers=workers)
+        self._set(formula=formula)
 
     def only(self, spans: Sequence[Span]) -> Nodes:
         """Return what another process needs for these spans."""
         rules = {span.replicate: self.rules[span.replicate] for span in spans}
-        return Nodes(self.laws, rules, self.center, size_of(spans))
+        return Nodes(self.laws, rules, self.center, size_of(spans), 1, self.formula)
 
     @cached
     def digits(self) -> int:

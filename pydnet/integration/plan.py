@@ -11,6 +11,7 @@ from .. import _data
 from .._core.types import Words
 from .._support import checks, limits
 from .._support.frozen import Frozen, cached
+from ..figures.composite import CompositeWeights
 from ..measures import ProductMeasure
 from ..nets import DigitalNet, DigitalSequence, Rule, niederreiter, sobol
 from ..nets.net import point_count
@@ -92,6 +93,12 @@ class Plan(Frozen):
         rule = self._replicate(self.base, 0)
         return Prover(rule, self.replicates, self.measure, self.promise, self.center, self.workers)
 
+    @property
+    def formula(self) -> CompositeWeights | None:
+        """The weights, if they know the integrand."""
+        weights = self.promise.weights
+        return weights if isinstance(weights, CompositeWeights) else None
+
     def _cut(self, n: int) -> Rule:
         base = self.base
         return base.net((n - 1).bit_length()) if isinstance(base, DigitalSequence) else base
@@ -100,7 +107,7 @@ class Plan(Frozen):
         """Return the maker of the first n nodes of each replicate."""
         rule = self._cut(n)
         rules = {k: self._replicate(rule, k) for k in range(self.replicates)}
-        return Nodes(self.measure.laws, rules, self.center, expected, self.workers)
+        return Nodes(self.measure.laws, rules, self.center, expected, self.workers, self.formula)
 
     def grid(self, n: int) -> int:
         """The nodes for one n are among those for a larger one if both have the same grid.

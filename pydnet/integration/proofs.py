@@ -11,10 +11,12 @@ from .._support.rounding import Wide
 from ..bounds import selection
 from ..bounds.methods import NoBoundError, Question
 from ..bounds.selection import Bound
+from ..figures.composite import CompositeWeights, domain_for
 from ..measures import ProductMeasure
 from ..measures.domain import unbounded
 from ..measures.law import GRID_BITS
 from ..nets import Rule
+from ..weights import AnalyticWeights
 from ..weights.base import Weights, as_weights
 from ..weights.estimates import is_estimated
 
@@ -40,10 +42,16 @@ class Promise(NamedTuple):
     estimated: bool
 
     @classmethod
-    def checked(cls, weights: Any, norm: Any, p: Any, s: int) -> Promise:
+    def checked(cls, weights: Any, norm: Any, p: Any, measure: ProductMeasure) -> Promise:
         """Check the arguments."""
+        if weights is not None:
+            domain_for(as_weights(weights, measure.s), measure, "measure")
+        if isinstance(weights, CompositeWeights) and norm is not None and norm != 1:
+            raise ValueError(
+                f"norm must be 1 for weights from norms.derive, not {checks.show(norm)}"
+            )
         return cls(
-            None if weights is None else as_weights(weights, s),
+            weights,
             None if norm is None else checks.real("norm", norm, 0, math.inf, "[)"),
             checks.real("p", p, 1, math.inf, "[]"),
             is_estimated(norm) or (weights is not None and weights.estimated),
@@ -107,10 +115,16 @@ class Prover:
     def at(self, n: int) -> Proof:
         """Return the bounds for n points of each replicate."""
         if n not in self._known:
-            self._known[n] = self._prove(n)
+            self._known[n] = self.prove(n)
         return self._known[n]
 
-    def _prove(self, n: int) -> Proof:
+    def prove(self, n: int) -> Proof:
+        """Compute `at`."""
+        assert self.rule is not None
+        return self.proof_of(self.rule, n, ["deterministic", "probabilistic"])
+
+    def proof_of(self, rule: Rule, n: int, kinds: list[str]) -> Proof:
+        """Return the bounds of some kinds for n points of a rule."""
         (weights, norm, p, estimated), measure = self.promise, self.measure
         error, deviation, notes = None, None, []
         if weights is None or norm is None:
@@ -120,21 +134,25 @@ class Prover:
                 notes.append("no bounds: they need both weights and norm")
             return Proof(notes=(*notes, *measure.laws.caveats()))
         q = checks.dual_exponent(p)
-        question = Question(self.rule, weights, measure, q, self.workers, self.center, rough=True)
+        question = Question(
+            rule, weights, domain_for(weights, measure), q, self.workers, self.center, rough=True
+        )
         try:
-            error = selection.least(selection.on_the_error, question, n).times(norm)
-            notes += selection.remarks(error) if weights.higher_order else []
+            if "deterministic" in kinds:
+                error = selection.least(selection.on_the_error, question, n).times(norm)
+                notes += selection.remarks(error) if isinstance(weights, AnalyticWeights) else []
         except NoBoundError as obstacle:
             notes.append(f"no deterministic bound: {obstacle}")
         if estimated:
             notes.append("nothing is proved: the weights or the norm are estimates")
-        elif self.rule.randomization in ("owen", "linear"):
+        elif rule.randomization in ("owen", "linear") and "probabilistic" in kinds:
             try:
                 deviation = selection.least(selection.on_the_deviation, question, n).times(norm)
                 deviation = deviation.times(1 / Interval(self.replicates).sqrt(), floor_too=False)
             except NoBoundError as obstacle:
                 notes.append(f"no rmse_bound: {obstacle}")
-        if deviation:  # on [0, 1] the cut of a point to a float is not in a law's drift
+        if deviation and not weights.higher_order:  # those of higher order count it
+            # On [0, 1] the cut of a point to a float is not in a law's drift.
             unit = Wide((measure.box.a == 0) & (measure.box.b == 1))
             cut = (weights.structure.singles() * unit).total().interval() * EPS * norm
             deviation = deviation._replace(floor=(cut + deviation.floor).upper)
@@ -150,7 +168,7 @@ class Prover:
 
         Each bound knows how fast it can fall, which rules out sizes without the cost of theirs.
         """
-        steps = limits.KERNEL_WORK // self.rule.s
+        steps = limits.KERNEL_WORK // self.measure.s
         top = min(most, 2**limits.KERNEL_M, steps).bit_length() - 1
         n = first
         while (proof := self.at(n)).least(confidence) > atol:
@@ -178,7 +196,7 @@ class Prover:
     def _refusal(
         self, atol: float, confidence: float, n: int, top: int
     ) -> UnreachableToleranceError:
-        quick = min(top, (_QUICK_STEPS // self.rule.s).bit_length() - 1)
+        quick = min(top, (_QUICK_STEPS // self.measure.s).bit_length() - 1)
         cheap = all(law.closed_form for law in self.measure.laws.distinct)
         if self.promise.weights is not None and self.promise.weights.higher_order:
             n = min(self._known, key=lambda size: self.at(size).least(confidence))

@@ -45,7 +45,7 @@ def outputs(marks: Array) -> str:
 
 
 def _with_rounding(bound: float, found: Statistics) -> float:
-    return (Interval(found.largest) * _SUM_ERROR + bound).upper
+    return (Interval(found.largest) * _SUM_ERROR + found.miss + bound).upper
 
 
 def guarantee_of(proof: Proof, found: Statistics, confidence: float, atol: float) -> str | None:

@@ -75,7 +75,7 @@ class Run:
         workers: int | None = None,
     ) -> None:
         measure, goal = as_measure(measure), Goal.checked(n, atol, rtol, confidence, max_n)
-        base, promise = base_rule(rule, measure.s), Promise.checked(weights, norm, p, measure.s)
+        base, promise = base_rule(rule, measure.s), Promise.checked(weights, norm, p, measure)
         if center is None:
             center = not measure.is_bounded or (weights is not None and weights.higher_order)
         center = checks.flag("center", center)
@@ -252,9 +252,8 @@ class Run:
         """Read a saved run. The file cannot hold the measure, but refuses any other."""
         measure, workers = as_measure(measure), threads.count(workers)
         saved = checkpoint.read(as_path(path))
-        saved.check_measure(measure)
         run = object.__new__(cls)
-        plan = Plan(measure, *saved[1:6], workers)
+        plan = saved.plan(measure, workers)
         Run._restore(run, plan, saved.goal, saved.state)
         return run
 

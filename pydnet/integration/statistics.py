@@ -27,6 +27,7 @@ class Statistics(NamedTuple):
     estimate: Array
     means: Array
     largest: float  # of the values, in size
+    miss: float  # see `Summary`
     spread: Array  # from the least value to the largest
     both_signs: Array  # there were values on both sides of 0
     standard_error: Array | None = None
@@ -62,6 +63,7 @@ def statistics(tally: Tally, n: int, confidence: float, marginal_shape: float) -
         tally.shaped(mean),
         tally.shaped(rows[:, 0] / n),
         float(total[2].max()),
+        tally.miss,
         either_part(spread),
         either_part((high > 0) & (negated_low > 0)) > 0,
     )

@@ -36,6 +36,7 @@ class Summary(NamedTuple):
     is_complex: bool
     trees: list[tuple[int, int, int, Floats]]  # replicate, first, count, sum
     candidates: Floats  # rows that hold each column's extremes; they may be f's own array
+    miss: float = 0.0  # a bound on the distance of each value from its formula, if that is known
 
     @classmethod
     def of(cls, values: Array, spans: Sequence[Span]) -> Summary:
@@ -68,6 +69,7 @@ class Tally:
 
     shape: tuple[int, ...] | None = None
     is_complex = False
+    miss = 0.0
     extremes: Floats  # heaps of the largest values and of the largest negated ones: (2, k, columns)
 
     def __init__(self, replicates: int) -> None:
@@ -83,7 +85,8 @@ class Tally:
 
     def add(self, summary: Summary) -> None:
         """Take in a batch."""
-        _, is_complex, trees, candidates = summary
+        _, is_complex, trees, candidates, miss = summary
+        self.miss = max(self.miss, miss)
         if self.shape is None:
             self.shape, self.is_complex = summary.shape, is_complex
             self.extremes = np.full((2, extremes_kept(self.shape), candidates.shape[1]), -math.inf)

@@ -43,8 +43,10 @@ def as_numbers(returned: Any, subject: str) -> Array:
     return values
 
 
-def summarize(returned: Any, spans: Sequence[Span], nodes: Nodes, subject: str) -> Summary:
-    """Check the values at the nodes of some spans, and sum them."""
+def summarize(
+    returned: Any, spans: Sequence[Span], nodes: Nodes, subject: str, x: Floats | None = None
+) -> Summary:
+    """Check the values at the nodes x of some spans, and sum them."""
     values, n = as_numbers(returned, subject), size_of(spans)
     if values.shape[:1] != (n,) or not values.size:
         what = "a scalar" if not values.ndim else f"the shape {values.shape}"
@@ -66,7 +68,10 @@ def summarize(returned: Any, spans: Sequence[Span], nodes: Nodes, subject: str) 
             f"x = {np.array2string(node, threshold=16)}, row {row} of the batch; NaN and inf have "
             f"no integral{advice}"
         )
-    return summary
+    if nodes.formula is None:
+        return summary
+    enclosure = nodes.formula.enclose(nodes.at(spans) if x is None else x)
+    return summary._replace(miss=nodes.formula.miss(enclosure, values))
 
 
 class Integrand(NamedTuple):
@@ -78,10 +83,13 @@ class Integrand(NamedTuple):
     def summary(self, x: Floats, spans: Sequence[Span], nodes: Nodes, trusted: bool) -> Summary:
         """Sum f at the nodes x. `trusted` says that its shape has been seen to be right."""
         (n, s), subject = x.shape, "f returned"
+        kept = None if nodes.formula is None else x.copy()  # f may change x
         try:
             if not self.vectorized:  # copies, since f may fill the same array again
-                return summarize([_own(self.f(row), subject) for row in x], spans, nodes, subject)
-            summary = summarize(self.f(x), spans, nodes, subject)
+                return summarize(
+                    [_own(self.f(row), subject) for row in x], spans, nodes, subject, kept
+                )
+            summary = summarize(self.f(x), spans, nodes, subject, kept)
             if not trusted and n > 1 and (n == s or n in summary.shape):
                 summary = summary.compact()
                 self._confirm(summary.shape, spans[0], nodes, taken={n, s, *summary.shape})

@@ -95,21 +95,35 @@ class Contents:
 
 
 @contextlib.contextmanager
+def reading(name: str, what: str) -> Iterator[None]:
+    """Turn whatever goes wrong with the contents of a file into a `FormatError`."""
+    try:
+        yield
+    except (
+        OSError,
+        LookupError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+        ArithmeticError,
+        AttributeError,
+    ) as error:
+        raise FormatError(f"{name} cannot be read as an HDF5 {what}: {error}") from error
+
+
+@contextlib.contextmanager
 def opened(name: str, stream: IO[bytes], what: str, newest: int) -> Iterator[Contents]:
-    """Open a file of a kind. Whatever goes wrong inside becomes a `FormatError`."""
+    """Open a file of a kind, within `reading`."""
     import h5py
 
-    try:
-        with uninterrupted(), h5py.File(stream, "r") as file:
-            contents = Contents(file, what)
-            if contents.attribute("format") != f"pydnet {what}":
-                raise ValueError(f"it is not a {what} that pydnet saved")
-            version = checks.integer("format_version", contents.attribute("format_version"), 1)
-            if version > newest:
-                raise ValueError(
-                    f"its format version is {version}, but pydnet {__version__} reads up to "
-                    f"{newest}; upgrade pydnet"
-                )
-            yield contents
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        raise FormatError(f"{name} cannot be read as an HDF5 {what}: {error}") from error
+    with reading(name, what), uninterrupted(), h5py.File(stream, "r") as file:
+        contents = Contents(file, what)
+        if contents.attribute("format") != f"pydnet {what}":
+            raise ValueError(f"it is not a {what} that pydnet saved")
+        version = checks.integer("format_version", contents.attribute("format_version"), 1)
+        if version > newest:
+            raise ValueError(
+                f"its format version is {version}, but pydnet {__version__} reads up to "
+                f"{newest}; upgrade pydnet"
+            )
+        yield contents

@@ -12,7 +12,7 @@ import numpy as np
 from .._core.types import Floats
 from .._support import checks, limits, threads
 from .._support.frozen import Frozen, cached
-from .._support.interval import Interval
+from .._support.interval import EPS, Interval
 from .._support.progress import Progress
 from . import levels, packing
 from .errors import InfiniteVariance, MarginalError
@@ -220,17 +220,22 @@ class Law(Frozen):
         cells = Cells.enclosing(levels.rises(grid, scale))
         return self._with_ends(cells, grid, lambda inner, step: np.abs(step) / scale)
 
-    def stretched_cells(self, bits: int, workers: int, h: Callable[[Floats], Interval]) -> Cells:
-        """Enclose h(Q) on 2^bits cells, for an increasing function h."""
+    def varied_cells(self, bits: int, workers: int, variation: Callable[[Floats], Floats]) -> Cells:
+        """Enclose, on 2^bits cells, the increasing function that changes by `variation` between
+        neighbouring quantiles."""
         grid = self._grid(bits, self.extent[1] - self.extent[0], workers, True)
-        values = h(grid)
+
+        def size(inner: float, steps: Floats) -> Floats:
+            changes = variation(np.append(inner, inner + steps))
+            return np.cumsum(changes) * (1 + len(changes) * EPS)
+
         with np.errstate(over="ignore"):
-            cells = Cells.enclosing((values[1:] - values[:-1]).hi.copy())
-
-        def stretch(inner: float, step: Floats) -> Floats:
-            return abs(h(inner + step) - h(np.array(inner))).hi
-
-        return self._with_ends(cells, grid, stretch)
+            cells = Cells.enclosing(variation(grid).copy())
+            for k in (0, -1):  # its graded grid may see more change than the cell's ends do
+                inner = grid[-2] if k else grid[1]
+                if (distance := self.outward(bits, k == -1, inner)) is not None:
+                    cells.rise[k] += size(inner, distance if k else -distance)[-1]
+            return self._with_ends(cells, grid, size)
 
     def _grid(self, bits: int, scale: float, workers: int, keep: bool) -> Floats:
         table = self.table(bits, workers, keep)
@@ -268,7 +273,10 @@ class Law(Frozen):
     def _outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
         end = self.b if upper else self.a
         shallow = PLAIN_DEPTH - bits
-        for octaves in (min(_FEW_OCTAVES, shallow) if math.isfinite(end) else self.tail_depth - bits, shallow):
+        for octaves in (
+            min(_FEW_OCTAVES, shallow) if math.isfinite(end) else self.tail_depth - bits,
+            shallow,
+        ):
             with np.errstate(all="ignore"):
                 x = self.tail(levels.graded(octaves) / 2**bits, upper)
             distance = np.clip(x - inner if upper else inner - x, 0, abs(end - inner))

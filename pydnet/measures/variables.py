@@ -21,7 +21,7 @@ from .partition import far_tails, partition
 T = TypeVar("T")
 POWERS = 512  # that `log_sizes` covers
 _FINER = 4  # a partition has 2 to this times as many cells as the net has points
-_PARTITION_BITS = 16, 22
+_DEAD = 40  # ln of the factor by which the terms of a far tail must have fallen
 
 
 def powers_of(u: Interval, count: int) -> Iterator[Interval]:
@@ -35,10 +35,12 @@ def powers_of(u: Interval, count: int) -> Iterator[Interval]:
 
 
 class Variable(abc.ABC):
-    """A function u of one coordinate, in units of `scale`. It keeps what it has computed."""
+    """A function u of one coordinate: (g(x) - center) / scale. It keeps what it has computed."""
 
     law: Law
+    center: float
     scale: float  # a power of two
+    partition_bits = 16, 22
 
     def __init__(self) -> None:
         self._known: dict[Hashable, Any] = {}
@@ -50,17 +52,12 @@ class Variable(abc.ABC):
         return self._known[key]
 
     @abc.abstractmethod
+    def enclose(self, x: Interval) -> Interval:
+        """Enclose u on intervals."""
+
+    @abc.abstractmethod
     def at(self, x: Floats) -> tuple[Floats, float]:
         """Return u at some nodes, and a bound on the error of each."""
-
-    @abc.abstractmethod
-    def moments(self, count: int, m: int, workers: int) -> Interval:
-        """Enclose E u^v for v = 1 ... count, closely enough for 2^m points."""
-
-    @property
-    @abc.abstractmethod
-    def log_sizes(self) -> Floats:
-        """Bounds on ln E |u|^v, for v = 1 ... POWERS."""
 
     @property
     @abc.abstractmethod
@@ -73,8 +70,99 @@ class Variable(abc.ABC):
         """A bound on the mean change in u from the error of the nodes."""
 
     @abc.abstractmethod
+    def far(self) -> tuple[Floats, Floats]:
+        """Return ln of the masses of `far_tails`, and of |u| there."""
+
+    @abc.abstractmethod
+    def moments_on_pieces(self, count: int, m: int) -> list[Interval] | None:
+        """Return `moments` if the law is piecewise uniform."""
+
+    @abc.abstractmethod
+    def variation(self, x: Floats, power: int) -> Floats:
+        """Bound the total change in u^power between neighbours of a monotone array."""
+
+    @property
+    def node_drift(self) -> Interval:
+        """The law's drift, with the cut of a point to a float."""
+        return self.kept(
+            "moved", lambda: Interval(self.law.drift()).maximum(EPS * (self.law.extent == (0, 1)))
+        )
+
+    def _log_far(self) -> Floats:
+        """ln of the part of E |u|^v that lies past the partition."""
+
+        def compute() -> Floats:
+            if self.law.bounded:
+                return np.full(POWERS, -math.inf)
+            log_masses, log_sizes = self.far()
+            terms = log_masses + np.arange(1, POWERS + 1)[:, None, None] * log_sizes
+            total = log_sum(terms.reshape(POWERS, -1))
+            # Terms that have not died away by the last octave are taken to diverge.
+            return np.where(terms[:, :, -1].max(axis=1) <= total - _DEAD, total, math.inf)
+
+        return self.kept("far", compute)
+
+    @property
+    def log_sizes(self) -> Floats:
+        """Bounds on ln E |u|^v, for v = 1 ... POWERS."""
+
+        def compute() -> Floats:
+            masses, x = partition(self.law, 0, 1)
+            sizes = log(self.enclose(x).magnitude + self.drift)
+            near = log_sum(log(masses.hi) + np.arange(1, POWERS + 1)[:, None] * sizes)
+            return np.logaddexp(near, self._log_far())
+
+        return self.kept("sizes", compute)
+
+    @property
+    def width(self) -> float:
+        """Half the length of a uniform law with u's mean square, or about; for guesses only."""
+        return self.kept(
+            "width", lambda: float(np.exp(np.clip(self.log_sizes[1] / 2 + 0.55, -30, 2)))
+        )
+
+    def moments(self, count: int, m: int, workers: int) -> Interval:
+        """Enclose E u^v for v = 1 ... count, closely enough for 2^m points."""
+        bits = int(np.clip(m + _FINER, *self.partition_bits))
+        known = self._known.get(("moments", bits))
+        if known is None or len(known) < count:
+            known = self._known["moments", bits] = self._moments(count, bits, workers)
+        return known[:count]
+
+    def _moments(self, count: int, bits: int, workers: int) -> Interval:
+        found, moved = (
+            self.moments_on_pieces(count, bits - _FINER),
+            self.law.u_error * 2 * self.reach,
+        )
+        if found is None:
+            found, moved = [], self.drift
+            # Higher powers weigh less, and get fewer cells.
+            for fewer, last in ((0, 2), (2, 4), (5, count)):
+                if len(found) < count:
+                    masses, x = partition(self.law, bits, workers, fewer)
+                    some = list(powers_of(self.enclose(x), min(last, count)))[len(found) :]
+                    found += [(power * masses).sum() for power in some]
+        orders = np.arange(1, count + 1)
+        slopes = Interval(np.full(count, self.reach)) ** (orders - 1.0) * orders
+        slopes[0] = 1.0
+        far = exp_up(self._log_far()[:count])
+        return Interval.around(Interval.stack(found), slopes * moved + far)
+
     def energies(self, power: int, m: int, workers: int) -> Levels | None:
-        """Bound the Haar energies of u^power, in its own units; None if they may be infinite."""
+        """Bound the Haar energies of u^power; None if they may be infinite.
+
+        They are at most those of the increasing function that changes as much.
+        """
+        bits = self.law.grid_bits(m) if power < 3 else GRID_BITS
+
+        def compute() -> Levels | None:
+            try:
+                cells = self.law.varied_cells(bits, workers, lambda x: self.variation(x, power))
+                return levels.from_cells(cells, 1.0)
+            except InfiniteVariance:
+                return None
+
+        return self.kept(("energies", power, bits), compute)
 
 
 class Centred(Variable):
@@ -86,7 +174,7 @@ class Centred(Variable):
         far = max(abs(end - center) for end in law.extent)
         self.scale = 2.0 ** min(max(math.frexp(far)[1], -1000), 1000)
 
-    def _of(self, x: Interval) -> Interval:
+    def enclose(self, x: Interval) -> Interval:
         return (x - self.center) * (1 / self.scale)
 
     def at(self, x: Floats) -> tuple[Floats, float]:
@@ -95,89 +183,43 @@ class Centred(Variable):
 
     @property
     def reach(self) -> float:
-        law = self.law
-        ends = (law.a, law.b) if law.bounded else law.ppf([0, 1])
-        return self.kept("reach", lambda: float(self._of(Interval(*ends)).magnitude))
+        def compute() -> float:
+            law = self.law
+            ends = Interval(*((law.a, law.b) if law.bounded else law.ppf([0, 1])))
+            return float(self.enclose(ends).magnitude)
+
+        return self.kept("reach", compute)
 
     @property
     def drift(self) -> float:
-        return self.kept("drift", lambda: (Interval(self.law.drift()) / self.scale).upper)
+        return self.kept("drift", lambda: (self.node_drift / self.scale).upper)
 
-    def _log_far(self) -> Floats:
-        """ln of the part of E |u|^v that lies past the partition."""
+    def far(self) -> tuple[Floats, Floats]:
+        log_masses, distances = far_tails(self.law, self.center)
+        return log_masses, distances - math.log(self.scale)
 
-        def compute() -> Floats:
-            log_masses, log_sizes = far_tails(self.law, self.center)
-            orders = np.arange(1, POWERS + 1)[:, None]
-            terms = log_masses + orders[..., None] * (log_sizes - math.log(self.scale))
-            total = log_sum(terms.reshape(POWERS, -1))
-            # Terms that have not died away by the last octave are taken to diverge.
-            dying = terms[:, :, -1].max(axis=1, initial=-math.inf) <= total - 40
-            return np.where(dying, total, math.inf)
+    def moments_on_pieces(self, count: int, m: int) -> list[Interval] | None:
+        if (pieces := self.law.pieces()) is None:
+            return None
+        masses, left, right = pieces[0], self.enclose(pieces[1]), self.enclose(pieces[2])
+        found, total = [], Interval(np.ones(len(masses)))
+        for order, power in enumerate(powers_of(left, count), 1):
+            total = total * right + power  # the sum of left^j right^(order - j)
+            found.append((total * masses).sum() / (order + 1))
+        return found
 
-        return self.kept("far", compute)
-
-    @property
-    def log_sizes(self) -> Floats:
-        def compute() -> Floats:
-            masses, x = partition(self.law, 0, 1)
-            sizes = log(self._of(x).magnitude + self.drift)
-            near = log_sum(log(masses.hi) + np.arange(1, POWERS + 1)[:, None] * sizes)
-            return np.logaddexp(near, self._log_far())
-
-        return self.kept("sizes", compute)
-
-    def moments(self, count: int, m: int, workers: int) -> Interval:
-        bits = 0 if self.law.closed_form else int(np.clip(m + _FINER, *_PARTITION_BITS))
-        known = self._known.get(("moments", bits))
-        if known is None or len(known) < count:
-            known = self._known["moments", bits] = self._moments(count, bits, workers)
-        return known[:count]
-
-    def _moments(self, count: int, bits: int, workers: int) -> Interval:
-        orders = np.arange(1, count + 1)
-        if (pieces := self.law.pieces()) is not None:
-            masses, left, right = pieces
-            left, right = self._of(left), self._of(right)
-            found, total = [], Interval(np.ones(len(masses)))
-            for order, power in enumerate(powers_of(left, count), 1):
-                total = total * right + power  # the sum of left^j right^(order - j)
-                found.append((total * masses).sum() / (order + 1))
-            moved = self.law.u_error * 2 * self.reach
-        else:
-            found = []
-            # Higher powers weigh less, and get fewer cells.
-            for fewer, last in ((0, 2), (2, 4), (5, count)):
-                if len(found) < count:
-                    masses, x = partition(self.law, bits, workers, fewer)
-                    some = list(powers_of(self._of(x), min(last, count)))[len(found) :]
-                    found += [(power * masses).sum() for power in some]
-            moved = self.drift
-        slopes = Interval(np.full(count, self.reach)) ** (orders - 1.0) * orders
-        slopes[0] = 1.0
-        return Interval.around(
-            Interval.stack(found), slopes * moved + exp_up(self._log_far()[:count])
-        )
+    def variation(self, x: Floats, power: int) -> Floats:
+        values = self.enclose(Interval(x)).through(lambda u: np.copysign(np.abs(u) ** power, u))
+        return (values[1:] - values[:-1]).magnitude
 
     def energies(self, power: int, m: int, workers: int) -> Levels | None:
-        """Those of sign(u) |u|^power, which is monotone and changes at least as much."""
-
-        def stretched(x: Floats) -> Interval:
-            u = self._of(Interval(x))
-            return u.through(lambda ends: np.copysign(np.abs(ends) ** power, ends))
-
-        def compute() -> Levels | None:
-            try:
-                if power == 1:
-                    found = self.law.levels(m, workers)
-                    return found._replace(scale=(Interval(found.scale) / self.scale).upper)
-                cells = self.law.stretched_cells(bits, workers, stretched)
-                return levels.from_cells(cells, 1.0)
-            except InfiniteVariance:
-                return None
-
-        bits = self.law.grid_bits(m) if power < 3 else GRID_BITS
-        return self.kept(("energies", power, bits), compute)
+        if power > 1:
+            return super().energies(power, m, workers)
+        try:
+            found = self.law.levels(m, workers)
+        except InfiniteVariance:
+            return None
+        return found._replace(scale=(Interval(found.scale) / self.scale).upper)
 
 
 def centred(law: Law, center: float | None) -> Centred:

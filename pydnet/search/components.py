@@ -14,7 +14,7 @@ from .._core.types import Array, Floats
 from .._support import checks, limits, threads
 from .._support.progress import Progress
 from .._support.rounding import Wide
-from ..figures.analytic import ANALYTIC_FIGURES, resolved, tables_of
+from ..figures.analytic import ANALYTIC_FIGURES, guide, resolved, tables_of
 from ..figures.kernels import Kernel
 from ..figures.syndromes import Syndromes
 from ..measures.domain import Domain
@@ -186,7 +186,7 @@ def cbc(
     alpha = checks.integer("interlacing", interlacing, 1, _MOST_INTERLACING)
     m, s, distinct = problem.m, weights.s * alpha, checks.flag("distinct", distinct)
     checks.integer("s times interlacing", s, 1, limits.COORDINATES)
-    problem = problem._replace(figure=resolved(figure, weights, domain, m, alpha))
+    problem = problem._replace(figure=resolved(figure, weights, problem.domain, m, alpha))
     kept = [] if prefix is None else checks.words("prefix", prefix, 1, 2**m - 1).tolist()
     if len(kept) > s or 0 in kept:
         raise ValueError(f"prefix must hold at most s = {s} components, none of them 0")
@@ -221,7 +221,9 @@ def _searcher(problem: Problem, alpha: int) -> tuple[Callable[[Layout], Any], in
         )
         return lambda layout: TableSearch(layout, tables), _TABLE_BYTES + 24 * len(tables.weights)
     kernel = problem.kernel(alpha)
-    structure = (problem.weights.structure**kernel.power).factored()[1].significant(kernel.peaks())
+    structure = (
+        (guide(problem.weights).structure ** kernel.power).factored()[1].significant(kernel.peaks())
+    )
     kind, size = (_Search, _BYTES) if alpha == 1 else (InterlacedSearch, _TABLE_BYTES)
     return lambda layout: kind(layout, kernel, structure), size + 8 * structure.rows
 

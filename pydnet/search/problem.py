@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _data
 from .._support import checks, limits, threads
+from ..figures.composite import domain_for
 from ..figures.kernels import Kernel, Setting, kernel_of
 from ..measures.domain import as_box
 from ..nets import PolynomialLattice
@@ -36,7 +37,8 @@ class Problem(NamedTuple):
             raise ValueError(
                 f"modulus must have the degree m = {m}, and {checks.show(modulus)} has not"
             )
-        as_box(domain, as_weights(weights).s)
+        domain = domain_for(as_weights(weights), domain)
+        as_box(domain, weights.s)
         return cls(m, int(modulus), weights, domain, figure, threads.count(workers))
 
     def kernel(self, alpha: int = 1) -> Kernel:

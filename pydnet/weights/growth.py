@@ -34,9 +34,13 @@ class Growth(Frozen):
 
     table: Wide
     constant: bool
+    _beyond: tuple[float, float, float] | None
 
-    def __init__(self, table: Wide, constant: bool = False) -> None:
-        self._set(table=table, constant=constant)
+    def __init__(
+        self, table: Wide, constant: bool = False, beyond: tuple[float, float, float] | None = None
+    ) -> None:
+        """`beyond` is a `_continuation` that is known, and need not be read off the table."""
+        self._set(table=table, constant=constant, _beyond=beyond)
 
     @classmethod
     def of(cls, Gamma: Any) -> Growth:
@@ -68,6 +72,8 @@ class Growth(Frozen):
 
         Orders go in pairs, since every other one may be zero.
         """
+        if self._beyond is not None:
+            return self._beyond
         logs, count = log_of(self.table), len(self.table)
         if self.constant or np.isinf(logs[-2:].max()):
             return float(logs[-2:].max()), 0.0, 0.0

@@ -1,0 +1,78 @@
+"""Weights for an integrand whose outputs are sums of parts, each with promises of its own."""
+
+from __future__ import annotations
+
+import abc
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.types import Array, Floats
+from .._support.interval import Interval
+from .._support.rounding import Wide
+from ..measures import ProductMeasure
+from ..measures.domain import as_box
+from ..weights import AnalyticWeights, GeneralWeights, Weights
+from ..weights.base import NoPromiseError
+from .expansions import Expansion
+
+
+class Part(NamedTuple):
+    """All of these that are there are true of it, for the norm 1."""
+
+    expansion: Expansion
+    on_box: AnalyticWeights | None
+    listed: GeneralWeights | None
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether some bound may follow."""
+        if self.listed or (
+            self.on_box
+            and self.on_box.structure.sum(Wide(np.full(self.on_box.s, 1e-9))).upper < np.inf
+        ):
+            return True
+        return self.expansion.majorant() is not None
+
+
+class CompositeWeights(Weights):
+    """The error of an output is at most the sum of those of its parts. They know the integrand."""
+
+    higher_order = True
+    measure: ProductMeasure
+    shape: tuple[int, ...]  # of a value of the integrand
+
+    @property
+    @abc.abstractmethod
+    def outputs(self) -> list[list[Part]]:
+        """The parts of each different output."""
+
+    @abc.abstractmethod
+    def enclose(self, x: Floats) -> Interval:
+        """Enclose the integrand at the rows of x, with a column for each output."""
+
+    @abc.abstractmethod
+    def miss(self, enclosure: Interval, values: Array) -> float:
+        """Bound the distance of computed values from an enclosure, or refuse them."""
+
+    def on_box(self, a: Floats, b: Floats) -> Weights:
+        """Return the promise that follows for the whole box from a to b."""
+        if np.any(a < self.measure.box.a) or np.any(b > self.measure.box.b):
+            raise NoPromiseError(
+                "the domain must lie within the support that weights were derived for"
+            )
+        return self
+
+
+def domain_for(weights: Weights, domain: Any, name: str = "domain") -> Any:
+    """Return the domain that is meant: derived weights hold for their own measure alone."""
+    if not isinstance(weights, CompositeWeights) or domain is weights.measure:
+        return domain
+    as_box(domain, weights.s, name)
+    own = weights.measure
+    if isinstance(domain, ProductMeasure) and domain.u_error == own.u_error:
+        if domain.laws.first_difference(own.laws.signatures, own.laws.index) is None:
+            return own
+    if domain is not None:
+        raise ValueError(f"{name} must be the measure that weights were derived for, {own}")
+    return own

@@ -1,0 +1,107 @@
+"""Building a formula for one measure: its branches are decided, and its poles ruled out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from .._support.interval import Interval
+from ..measures import ProductMeasure
+from ..measures.density import Density
+from ..measures.piecewise import Uniform
+from ..measures.scipy_marginal import SciPyMarginal
+from .errors import Origin
+from .formula import UNIT, Formula
+from .operations import OPERATIONS, power
+from .ranges import Ranges
+from .simplify import Simplifier
+
+_SPLIT = "split the range of a marginal there, or smooth it"
+
+
+def ranges_of(formula: Formula, measure: ProductMeasure, effort: float) -> Ranges:
+    """Return the ranges of a formula's nodes on the support of a measure."""
+    laws = measure.laws
+    scales = np.array([(law.extent[1] - law.extent[0]) or 1.0 for law in laws.distinct])
+    scales /= [1 if law.bounded else 8 for law in laws.distinct]  # about a standard deviation
+    return Ranges(formula, Interval(measure.box.a, measure.box.b), scales[laws.index], effort)
+
+
+class Builder:
+    """What the recorder writes to. `definition` is the place of f itself."""
+
+    def __init__(
+        self, formula: Formula, measure: ProductMeasure, effort: float, definition: Origin
+    ) -> None:
+        self.formula, self.measure, self.definition = formula, measure, definition
+        self.ranges = ranges_of(formula, measure, effort)
+        self.simplified = Simplifier(self.ranges)
+
+    def difference(self, a: int, b: int) -> int:
+        """Return a - b."""
+        return self.formula.sum([(a, UNIT), (b, -UNIT)])
+
+    def _range(self, node: int) -> str:
+        found = self.ranges[self.simplified(node)]
+        return f"[{found.lo:.3g}, {found.hi:.3g}]"
+
+    def side(self, node: int) -> int:
+        """Return 1 if a node is never negative, -1 if it is never positive, or refuse the kink."""
+        if sign := self.ranges.sign(self.simplified(node), strictly=False):
+            return sign
+        raise self.formula.origin.refusal(
+            f"may have a kink on the support: what decides its branch lies in {self._range(node)}, "
+            "which may change sign",
+            _SPLIT,
+        )
+
+    def strict_sign(self, node: int) -> int:
+        """Return the sign that a node has with probability 1, or refuse the jump."""
+        plain = self.simplified(node)
+        if (number := self.formula.number(plain)) is not None:
+            return (number > 0) - (number < 0)
+        if sign := self.ranges.sign(plain, strictly=not self._has_no_atom(plain)):
+            return sign
+        raise self.formula.origin.refusal(
+            f"may jump on the support: what decides it lies in {self._range(node)}, which may "
+            "change sign",
+            _SPLIT,
+        )
+
+    def _has_no_atom(self, place: int) -> bool:
+        """Tell whether a node is linear in coordinates that have densities."""
+        node, laws = self.formula.nodes[place], self.measure.laws
+        inputs = node.children if node.kind == "sum" else (place,)
+        if max(inputs) > self.formula.s:
+            return False
+        kinds = (laws.distinct[laws.index[k - 1]].without_pieces() for k in inputs)
+        return all(
+            isinstance(x, Uniform | Density | SciPyMarginal) and not x.discrete for x in kinds
+        )
+
+    def check_domains(self, roots: Iterable[int]) -> None:
+        """Refuse a function whose argument may leave its domain, or meet a pole."""
+        for place in self.formula.live(roots):
+            node = self.formula.nodes[place]
+            self.formula.origin = self.formula.origins.get(place, self.definition)
+            if node.kind in OPERATIONS:
+                self._check(node.children[0], node.kind)
+            for child, p in node.pairs if node.kind == "product" else ():
+                self._check(child, p)
+
+    def _check(self, child: int, function: str | Fraction) -> None:
+        operation = OPERATIONS[function] if isinstance(function, str) else power(function)
+        (low, high), pole = operation.domain, operation.has_poles
+        if isinstance(function, Fraction) and function.denominator == 1:
+            good = not pole or self.ranges.sign(self.simplified(child)) != 0
+        else:
+            ends = [(end, side) for end, side in ((low, 1), (high, -1)) if np.isfinite(end)]
+            good = all(self.ranges.avoids(self.simplified(child), *end, pole) for end in ends)
+        if not good:
+            raise self.formula.origin.refusal(
+                f"may {'have a pole' if pole else 'leave its domain'} on the support: its argument "
+                f"lies in {self._range(child)}",
+                "truncate the marginals to keep clear of it; if they do, raise effort in norms.derive",
+            )

@@ -1,0 +1,197 @@
+"""Weights that hold the formula of an integrand, and all that is proved of it."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array, Floats
+from .._support import checks, limits
+from .._support.frozen import cached
+from .._support.interval import Interval
+from ..figures.composite import CompositeWeights, Part
+from ..measures import ProductMeasure
+from ..weights.structures import Listed, Orders, Structure
+from ..weights.subsets import Subsets
+from .builder import Builder
+from .errors import Origin
+from .formula import Formula
+from .operations import OPERATIONS, power
+from .parts import Analysis
+from .ranges import at_points
+from .recorder import record
+
+_TRIAL_POINTS = 61
+_SAME = 2.0**-30  # f's values may differ from the formula's by this share, beside rounding
+_SAME_WIDTHS = 2.0**16  # or by so many widths of its enclosure, since f may round otherwise
+
+
+class DerivedWeights(CompositeWeights):
+    """What `norms.derive` proves of an integrand under one measure, for the norm 1.
+
+    ``weights[u]`` bounds the mixed derivative in u on the whole support; it is inf if that is not
+    bounded. The error bounds know more than that. `integrate` compares each value with the formula.
+    """
+
+    _formula: Formula
+    _roots: Array
+    _effort: float
+    _definition: Origin
+
+    def __init__(
+        self,
+        formula: Formula,
+        roots: Array,
+        measure: ProductMeasure,
+        effort: float,
+        definition: Origin,
+    ) -> None:
+        self._set(s=measure.s, measure=measure, shape=roots.shape, _formula=formula, _roots=roots)
+        self._set(_effort=effort, _definition=definition)
+        self._set(_rows=formula.describe(roots.ravel().tolist()))
+
+    @cached
+    def _analysis(self) -> Analysis:
+        return Analysis(self._formula, self.measure, self._effort)
+
+    @cached
+    def _plain(self) -> list[int]:
+        return [self._analysis.plain(root) for root in self._roots.ravel().tolist()]
+
+    @cached
+    def _outputs(self) -> list[list[Part]]:
+        return [self._analysis.parts(root) for root in dict.fromkeys(self._plain)]
+
+    @property
+    def outputs(self) -> list[list[Part]]:
+        return self._outputs
+
+    @cached
+    def _first_order(self) -> Structure:
+        roots = list(dict.fromkeys(self._plain))
+        series, listed = self._analysis.on_box(roots), self._analysis.listed(roots)
+        if listed is None:
+            return (
+                series.structure if series else Orders(np.ones(self.s), np.full(self.s, math.inf))
+            )
+        table = dict(listed.items())
+        if series is not None and table:
+            sizes = series.structure.values(Subsets.of(table)).interval().hi
+            table = {u: min(table[u], size) for u, size in zip(sorted(table), sizes.tolist())}
+        return Listed(table, self.s)
+
+    @property
+    def structure(self) -> Structure:
+        """The weights in the form that figures, searches and bounds work with."""
+        return self._first_order
+
+    def enclose(self, x: Floats) -> Interval:
+        """Enclose the formula at the rows of x, with a column for each output."""
+        return at_points(self._formula, self._plain, x)
+
+    def miss(self, enclosure: Interval, values: Array) -> float:
+        """Bound the distance of f's values from the formula's, or refuse them."""
+        if values.shape[1:] != self.shape or values.dtype.kind == "c":
+            raise self._definition.refusal(
+                f"gives values of the shape {values.shape[1:]}, and its formula has {self.shape}, all real"
+            )
+        flat = values.reshape(len(values), -1).astype(float)
+        distance = (enclosure - flat).magnitude
+        with np.errstate(all="ignore"):
+            allowed = _SAME_WIDTHS * (enclosure.hi - enclosure.lo) + _SAME * np.abs(flat).max(
+                axis=0
+            )
+        if np.any(wrong := ~(distance <= allowed + 2.0**-900)):
+            k = np.unravel_index(np.argmax(wrong), wrong.shape)
+            raise self._definition.refusal(
+                f"gives {flat[k]} at a node where its recorded formula gives {enclosure.lo[k]}: it "
+                "has randomness or state, treats real arrays differently, loses most of its digits, "
+                "or is not the function that these weights were derived from",
+                "make its value depend on the point alone",
+            )
+        return float(distance.max())
+
+    def check_bounded(self) -> None:
+        """Refuse a formula with a part for which nothing could be proved."""
+        if all(part.is_usable for parts in self.outputs for part in parts):
+            return
+        formula, ranges, place = self._formula, self._analysis.ranges, self._definition
+        for k in formula.live(self._plain):
+            node = formula.nodes[k]
+            operations = (
+                map(power, node.numbers) if node.kind == "product" else [OPERATIONS.get(node.kind)]
+            )
+            pairs = [(x, ranges[child]) for x, child in zip(operations, node.children) if x]
+            if any(x.taylor(values, 1)[1].magnitude == math.inf for x, values in pairs):
+                place = formula.origins.get(k, place)
+                break
+        raise place.refusal(
+            "has a derivative that could not be bounded on the support, and no series that "
+            "converges there: a kink or a singularity, or growth that the tails do not make up for",
+            "truncate the marginals, or raise effort in norms.derive",
+        )
+
+    def _record(self) -> dict[str, Any]:
+        rows = vars(self)["_rows"]
+        return {
+            "type": "derived",
+            "shape": list(self.shape),
+            "effort": self._effort,
+            "formula": rows,
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_weights, (self._record(), self.measure)
+
+    def __repr__(self) -> str:
+        return f"DerivedWeights({len(vars(self)['_rows']) - 1} operations, s={self.s})"
+
+
+def _definition(f: Callable[..., Any]) -> Origin:
+    inner = inspect.unwrap(getattr(f, "func", f))
+    code = getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)
+    return Origin("the function", *((code.co_filename, code.co_firstlineno) if code else ()))
+
+
+def _trial_nodes(measure: ProductMeasure) -> Floats:
+    """Spread over the support; the same every time."""
+    shifts = np.random.default_rng(0).random((_TRIAL_POINTS, measure.s))
+    return measure.ppf(shifts)
+
+
+def derive_weights(
+    f: Callable[..., Any], measure: ProductMeasure, effort: float, vectorized: bool
+) -> DerivedWeights:
+    """Record f, check the record against f, and bound it."""
+    x = _trial_nodes(measure)
+    with np.errstate(all="ignore"):  # f's own faults show here, as themselves
+        values = np.array(f(x.copy()) if vectorized else [np.array(f(row)) for row in x.copy()])
+    if values.shape[:1] != (len(x),):
+        raise ValueError(
+            f"f must map an array of shape (n, s) = {x.shape} to (n,) or (n, ...), not to "
+            f"{values.shape}; a function of one point needs vectorized=False"
+        )
+    builder = Builder(Formula(measure.s), measure, effort, _definition(f))
+    roots = record(f, builder, vectorized)
+    if len(set(roots.ravel().tolist())) > limits.FORMULA_OUTPUTS:
+        raise builder.definition.refusal(
+            f"has more than the limit of {limits.FORMULA_OUTPUTS} different outputs"
+        )
+    builder.check_domains(roots.ravel().tolist())
+    weights = DerivedWeights(builder.formula, roots, measure, effort, builder.definition)
+    weights.miss(weights.enclose(x), values)
+    weights.check_bounded()
+    return weights
+
+
+def restore_weights(record: dict[str, Any], measure: ProductMeasure) -> DerivedWeights:
+    """Return the weights that `describe` gave a record of, under the same measure."""
+    formula, roots = Formula.described(record["formula"], measure.s)
+    effort = checks.real("effort", record["effort"], 0, limits.EFFORT, "(]")
+    return DerivedWeights(
+        formula, np.reshape(roots, record["shape"]), measure, effort, Origin("the function")
+    )

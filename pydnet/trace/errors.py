@@ -1,0 +1,68 @@
+"""The refusal of code that cannot be proved."""
+
+from __future__ import annotations
+
+import inspect
+import linecache
+from collections.abc import Iterable
+from types import FrameType
+from typing import NamedTuple
+
+_LIBRARIES = ("pydnet", "numpy", "scipy", "contextlib", "functools")
+ESTIMATE = "leave out prove to get an estimated error"
+
+
+class NotProvableError(ValueError):
+    """No bound can be proved from the code of f.
+
+    Attributes
+    ----------
+    operation : str
+    filename : str or None
+    lineno : int or None
+        Where f does it.
+    """
+
+    operation: str
+    filename: str | None
+    lineno: int | None
+
+
+class Origin(NamedTuple):
+    """An operation, and the line of the user's code that asked for it."""
+
+    operation: str
+    filename: str | None = None
+    lineno: int | None = None
+
+    @classmethod
+    def among(cls, operation: str, frames: Iterable[tuple[FrameType, int]]) -> Origin:
+        """Take the first of the frames that is not a library's."""
+        for frame, lineno in frames:
+            if str(frame.f_globals.get("__name__")).partition(".")[0] not in _LIBRARIES:
+                return cls(operation, frame.f_code.co_filename, lineno)
+        return cls(operation)
+
+    @classmethod
+    def here(cls, operation: str) -> Origin:
+        """Take the innermost line of the user's that is running."""
+
+        def frames() -> Iterable[tuple[FrameType, int]]:
+            frame = inspect.currentframe()
+            while frame := frame and frame.f_back:
+                yield frame, frame.f_lineno
+
+        return cls.among(operation, frames())
+
+    def refusal(self, reason: str, remedy: str = "") -> NotProvableError:
+        """Return the error for this place."""
+        place = ""
+        if self.filename and self.lineno:
+            code = linecache.getline(self.filename, self.lineno).strip()[:120]
+            place = f" in line {self.lineno} of {self.filename}" + (f" (`{code}`)" if code else "")
+        ways = f"{remedy}, or {ESTIMATE}" if remedy else ESTIMATE
+        error = NotProvableError(
+            f"f cannot be proved: {self.operation}{place} {reason}. {ways[0].upper()}{ways[1:]}"
+        )
+        error.operation, error.filename, error.lineno = self
+        return error

@@ -1,0 +1,494 @@
+"""The array that f is called on, and NumPy's functions of whole arrays."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+import string
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from .._core.types import Array
+from .errors import NotProvableError
+from .traced import Recorded, Tape
+from .ufuncs import TESTS, UFUNCS
+
+_NUMPY = "use NumPy's functions, such as np.exp for math.exp, on x as it comes"
+_STEPPED = {"floor", "ceil", "rint", "trunc", "floor_divide", "remainder", "fmod", "heaviside"}
+
+
+def _is_constant(cells: Array) -> bool:
+    return not cells["node"].any()
+
+
+def _remembering(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A refusal must count even if f catches it."""
+
+    @functools.wraps(method)
+    def wrapped(self: Traced, *arguments: Any, **options: Any) -> Any:
+        try:
+            return method(self, *arguments, **options)
+        except NotProvableError as error:
+            self.tape.refused = self.tape.refused or error
+            raise
+
+    return wrapped
+
+
+class Traced(Recorded, NDArrayOperatorsMixin):
+    """Behaves as an array of float64 whose entries are formulas."""
+
+    dtype = np.dtype(float)
+    shape = property(lambda self: self.cells.shape)
+    ndim = property(lambda self: self.cells.ndim)
+    size = property(lambda self: self.cells.size)
+    T = property(lambda self: self.transpose())
+    mT = property(lambda self: self.swapaxes(-1, -2))
+    real = property(lambda self: self)
+
+    def _like(self, cells: Array) -> Traced:
+        return Traced(self.tape, cells)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __iter__(self) -> Iterator[Traced]:
+        return (self[k] for k in range(len(self)))
+
+    def __getitem__(self, index: Any) -> Traced:
+        found = self.cells[index]
+        return self._like(found if isinstance(found, np.ndarray) else np.array(found).copy())
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.tape.begin("an assignment")
+        self.cells[index] = self.tape.cells(value)
+
+    def __repr__(self) -> str:
+        return f"<formulas of shape {self.shape}>"
+
+    def _leaving(self, operation: str) -> Any:
+        self.tape.begin(operation)
+        raise self.tape.refusal("needs a plain number, so the code leaves NumPy", _NUMPY)
+
+    def __float__(self) -> float:
+        return self._leaving("a conversion to float")
+
+    def __int__(self) -> int:
+        return self._leaving("a conversion to int")
+
+    def __bool__(self) -> bool:
+        return bool(self != 0)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        """An array of objects goes on recording, entry by entry."""
+        if dtype is not None and dtype != np.object_:
+            self.tape.begin(f"a conversion to a plain array of {np.dtype(dtype)}")
+            raise self.tape.refusal(
+                "leaves what NumPy can record",
+                "leave out dtype; start an array that is filled with np.zeros_like(x), or join "
+                "results with np.stack",
+            )
+        found = np.empty(self.size, object)
+        for k, cell in enumerate(self.cells.ravel()):
+            found[k] = _Entry(self._like(np.array(cell).copy()))
+        return found.reshape(self.shape)
+
+    def astype(self, dtype: Any, **_: Any) -> Traced:
+        """Only to the type that it has."""
+        return (
+            self.copy()
+            if np.dtype(dtype) == self.dtype
+            else self._leaving(f"astype({np.dtype(dtype)})")
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _REARRANGING_METHODS:
+            return lambda *a, **k: self._like(getattr(self.cells, name)(*a, **k))
+        if name in _FUNCTIONS and hasattr(np.ndarray, name):
+            return functools.partial(getattr(np, name), self)
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"an array has no attribute {name!r}")
+        self.tape.begin(f"ndarray.{name}")
+        raise self.tape.refusal("is not an operation that pydnet can bound", "write it with others")
+
+    @_remembering
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        tape, name = self.tape, ufunc.__name__
+        tape.begin(name if method == "__call__" else f"{name}.{method}")
+        (out,) = options.pop("out", [None])
+        if (
+            np.dtype(options.pop("dtype", None)) != self.dtype
+            or options.pop("where", True) is not True
+        ):
+            raise tape.refusal("is given a dtype or a mask", "leave that out")
+        if name in TESTS and method == "__call__" and out is None:
+            operands = [tape.cells(x) for x in inputs]
+            answers = tape.each(functools.partial(TESTS[name], tape.builder), *operands)
+            return np.reshape(answers, np.broadcast(*operands).shape)[()]
+        if name not in (*UFUNCS, "matmul", "vecdot") or method not in _METHODS:
+            kind = "jumps" if name in _STEPPED else "is not an operation that pydnet can bound"
+            raise tape.refusal(kind, "write it with others")
+        found = _METHODS[method](tape, name, *(tape.cells(x) for x in inputs), **options)
+        if isinstance(out, Traced) and out.ndim:
+            out.cells[...] = found
+            return out
+        if isinstance(out, np.ndarray):  # `total += ...` rebinds the name to what is returned
+            found = np.broadcast_to(found, out.shape).copy()
+            tape.spoil(out)
+        return self._like(found)
+
+    @_remembering
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        tape, name = self.tape, function.__name__
+        tape.begin(name)
+        if name in _REARRANGING:
+            count = _REARRANGING[name]
+            listed = isinstance(arguments[0], list | tuple) and name.endswith(
+                ("stack", "concatenate")
+            )
+            first = (
+                [list(map(tape.cells, arguments[0]))]
+                if listed
+                else map(tape.cells, arguments[:count])
+            )
+            found = function(*first, *arguments[count or len(arguments) :], **options)
+            if isinstance(found, list | tuple) and name != "shape":
+                return [self._like(part) for part in found]
+            return found if name in ("shape", "ndim", "size") else self._like(found)
+        if name not in _FUNCTIONS or options.get("out") is not None:
+            kind = (
+                "may have kinks or jumps"
+                if "sort" in name or "arg" in name
+                else "is not an operation that pydnet can bound"
+            )
+            raise tape.refusal(kind, "write it with others")
+        return _FUNCTIONS[name](tape, *arguments, **options)
+
+
+class _Entry(Recorded):
+    """An entry of an array of objects. NumPy calls the method that has a function's name."""
+
+    def __init__(self, value: Traced) -> None:
+        super().__init__(value.tape, value.cells)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in UFUNCS or not hasattr(np, name):
+            raise AttributeError(name)
+        return functools.partial(_on_entries(getattr(np, name)), self)
+
+    def __float__(self) -> float:
+        return float(Traced(self.tape, self.cells))
+
+
+def _on_entries(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
+    def method(entry: _Entry, *others: Any) -> Any:
+        operands = [
+            Traced(x.tape, x.cells) if isinstance(x, _Entry) else x for x in (entry, *others)
+        ]
+        found = function(*(operands[::-1] if reflected else operands))
+        return _Entry(found) if isinstance(found, Traced) and not found.ndim else found
+
+    return method
+
+
+for _name in ("add", "sub", "mul", "truediv", "pow"):
+    setattr(_Entry, f"__r{_name}__", _on_entries(getattr(operator, _name), reflected=True))
+for _name in (
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "pow",
+    "neg",
+    "pos",
+    "abs",
+    "lt",
+    "le",
+    "gt",
+    "ge",
+    "eq",
+    "ne",
+):
+    setattr(_Entry, f"__{_name}__", _on_entries(getattr(operator, _name)))
+setattr(_Entry, "__bool__", _on_entries(bool))  # noqa: B010
+
+
+def _call(tape: Tape, name: str, *operands: Array) -> Array:
+    if name == "vecdot":
+        return _einsum(tape, "...i,...i->...", *operands)
+    if name == "matmul":
+        a, b = operands
+        left, right = (
+            ("...ij", "i") if a.ndim > 1 else ("j", ""),
+            ("...jk", "k") if b.ndim > 1 else ("j", ""),
+        )
+        return _einsum(tape, f"{left[0]},{right[0]}->...{left[1]}{right[1]}", a, b)
+    for factor, other in (operands, operands[::-1]) if name == "multiply" else ():
+        if _is_constant(factor):
+            return tape.scaled(other, factor["scale"])
+    return tape.map(functools.partial(UFUNCS[name], tape.builder), *operands)
+
+
+def _reduce(tape: Tape, name: str, cells: Array, axis: Any = 0, keepdims: bool = False) -> Array:
+    axes = normalize_axis_tuple(range(cells.ndim) if axis is None else axis, cells.ndim)
+    moved = np.moveaxis(cells, axes, range(-len(axes), 0))
+    kept = moved.shape[: moved.ndim - len(axes)]
+    lines = moved.reshape(*kept, math.prod(moved.shape[len(kept) :]))
+
+    def folded(nodes: list[int], scales: list[float]) -> int:
+        return functools.reduce(
+            functools.partial(UFUNCS[name], tape.builder), map(tape.node, nodes, scales)
+        )
+
+    found = tape.reduce({"add": tape.added, "multiply": tape.multiplied}.get(name, folded), lines)
+    return np.expand_dims(found, axes) if keepdims else found
+
+
+def _accumulate(tape: Tape, name: str, cells: Array, axis: int | None = 0) -> Array:
+    found = (cells.ravel() if axis is None else cells).copy()
+    steps = np.moveaxis(found, axis or 0, 0)
+    for k in range(1, len(steps)):
+        steps[k] = _call(tape, name, steps[k - 1, ...], steps[k, ...])
+    return found
+
+
+def _outer(tape: Tape, name: str, a: Array, b: Array) -> Array:
+    return _call(tape, name, a.reshape(*a.shape, *[1] * b.ndim), b)
+
+
+_METHODS: dict[str, Callable[..., Array]] = {
+    "__call__": _call,
+    "reduce": _reduce,
+    "accumulate": _accumulate,
+    "outer": _outer,
+}
+
+
+def _einsum(tape: Tape, subscripts: str, *operands: Array) -> Array:
+    """Multiply the operands in turn, and sum each index once no later one has it."""
+    given, arrow, output = subscripts.replace(" ", "").partition("->")
+    spare = "".join(c for c in string.ascii_letters if c not in subscripts)
+    extra = [x.ndim - len(term.replace("...", "")) for term, x in zip(given.split(","), operands)]
+    terms = [term.replace("...", spare[:k][::-1]) for term, k in zip(given.split(","), extra)]
+    once = "".join(sorted(c for c in set(given) if c.isalpha() and given.count(c) == 1))
+    output = (output if arrow else f"...{once}").replace("...", spare[: max(extra)][::-1])
+    np.einsum(
+        f"{','.join(terms)}->{output}", *(x["scale"] * 0 for x in operands), optimize=True
+    )  # its checks
+    letters = output + "".join(sorted(set("".join(terms)) - set(output)))
+    total = None
+    for k, (term, x) in enumerate(zip(terms, operands)):
+        own = "".join(c for c in letters if c in term)
+        places = np.einsum(f"{term}->{own}", np.arange(x.size).reshape(x.shape))
+        x = np.expand_dims(x.ravel()[places], [j for j, c in enumerate(letters) if c not in term])
+        total = x if total is None else _call(tape, "multiply", total, x)
+        later = output + "".join(terms[k + 1 :])
+        if axes := [j for j, c in enumerate(letters) if c not in later and total.shape[j] != 1]:
+            total = _reduce(tape, "add", total, axes, keepdims=True)
+    assert total is not None
+    return total.reshape(total.shape[: len(output)])
+
+
+def _tensordot(tape: Tape, a: Any, b: Any, axes: Any = 2) -> Traced:
+    x, y = tape.cells(a), tape.cells(b)
+    if isinstance(axes, int):
+        axes = range(-axes, 0), range(axes)
+    left, right = list(string.ascii_lowercase[: x.ndim]), list(string.ascii_uppercase[: y.ndim])
+    for i, j in zip(*map(np.atleast_1d, axes), strict=True):
+        right[j] = left[i]
+    output = [c for c in left + right if (left + right).count(c) == 1]
+    return Traced(
+        tape, _einsum(tape, "{},{}->{}".format(*map("".join, (left, right, output))), x, y)
+    )
+
+
+def _dot(tape: Tape, a: Any, b: Any, second: int = -2) -> Traced:
+    dimensions = tape.cells(a).ndim, tape.cells(b).ndim
+    return _tensordot(tape, a, b, 0 if 0 in dimensions else (-1, max(second, -dimensions[1])))
+
+
+def _reduction(name: str) -> Callable[..., Traced]:
+    def function(
+        tape: Tape, a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False
+    ) -> Traced:
+        return getattr(np, name).reduce(
+            Traced(tape, tape.cells(a)), axis=axis, dtype=dtype, keepdims=keepdims
+        )
+
+    return function
+
+
+_sum = _reduction("add")
+
+
+def _mean(
+    tape: Tape,
+    a: Any,
+    axis: Any = None,
+    dtype: Any = None,
+    *,
+    keepdims: bool = False,
+    ddof: int = 0,
+) -> Traced:
+    total = _sum(tape, a, axis, dtype, keepdims=keepdims)
+    return total / (tape.cells(a).size // total.size - ddof)
+
+
+def _var(tape: Tape, a: Any, axis: Any = None, **options: Any) -> Traced:
+    return _mean(tape, (a - _mean(tape, a, axis, keepdims=True)) ** 2, axis, **options)
+
+
+def _average(tape: Tape, a: Any, axis: Any = None, weights: Any = None) -> Traced:
+    if weights is None:
+        return _mean(tape, a, axis)
+    if np.ndim(weights) == 1 < np.ndim(a):
+        return np.tensordot(a, weights, (axis, 0)) / np.sum(weights)
+    return np.sum(a * weights, axis) / np.sum(weights, axis)
+
+
+def _norm(tape: Tape, x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Traced:
+    p = 2 if ord in (None, "fro") else ord
+    if ord not in (None, "fro") and (x.ndim if axis is None else np.size(axis)) != 1:
+        raise tape.refusal("of a matrix is not an operation that pydnet can bound", "give an axis")
+    if p == math.inf:
+        return np.max(abs(x), axis, keepdims=keepdims)
+    total = _sum(tape, (x if p % 2 == 0 else abs(x)) ** p, axis, keepdims=keepdims)
+    root = 1 / Fraction(p)
+    return Traced(tape, tape.map(lambda node: tape.formula.product([(node, root)]), total.cells))
+
+
+def _where(tape: Tape, condition: Any, a: Any, b: Any) -> Traced:
+    condition = condition != 0 if isinstance(condition, Recorded) else np.asarray(condition, bool)
+    if condition.all() or not condition.any():  # the other branch may well be NaN
+        a = b = np.broadcast_arrays(
+            tape.cells(a if condition.all() else b), *(np.empty(np.shape(x)) for x in (a, b))
+        )[0]
+        return Traced(tape, np.where(condition, a, b))
+    return Traced(tape, np.where(condition, tape.cells(a), tape.cells(b)))
+
+
+def _clip(tape: Tape, a: Any, a_min: Any = None, a_max: Any = None, **ends: Any) -> Traced:
+    low, high = ends.pop("min", a_min), ends.pop("max", a_max)
+    for extreme, end, none in ((np.maximum, low, -math.inf), (np.minimum, high, math.inf)):
+        if end is not None and (isinstance(end, Recorded) or np.any(np.not_equal(end, none))):
+            a = extreme(a, end, **ends)
+    return a
+
+
+def _filled(value: Any) -> Callable[..., Traced]:
+    def function(tape: Tape, a: Traced, *fill: Any, dtype: Any = None, shape: Any = None) -> Traced:
+        cells = tape.cells(fill[0] if value is None else value)
+        return Traced(
+            tape, np.broadcast_to(cells, a.shape if shape is None else shape).copy()
+        ).astype(dtype)
+
+    return function
+
+
+def _diff(tape: Tape, a: Any, n: int = 1, axis: int = -1, prepend: Any = None) -> Traced:
+    a = np.moveaxis(a, axis, 0)
+    if prepend is not None:
+        first = np.moveaxis(prepend, axis, 0) if np.ndim(prepend) else np.full_like(a[:1], prepend)
+        a = np.concatenate([first, a])
+    for _ in range(n):
+        a = a[1:] - a[:-1]
+    return np.moveaxis(a, 0, axis)
+
+
+def _polyval(tape: Tape, p: Any, x: Any) -> Traced:
+    return sum((c * x**k for k, c in enumerate(list(p)[::-1])), np.zeros_like(x))
+
+
+def _running(name: str) -> Callable[..., Traced]:
+    return lambda tape, a, axis=None: Traced(tape, _accumulate(tape, name, tape.cells(a), axis))
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "sum": _sum,
+    "prod": _reduction("multiply"),
+    **dict.fromkeys(["max", "amax"], _reduction("maximum")),
+    **dict.fromkeys(["min", "amin"], _reduction("minimum")),
+    "mean": _mean,
+    "average": _average,
+    "var": _var,
+    "std": lambda tape, *a, **k: np.sqrt(_var(tape, *a, **k)),
+    "cumsum": _running("add"),
+    "cumprod": _running("multiply"),
+    "diff": _diff,
+    "dot": _dot,
+    "inner": functools.partial(_dot, second=-1),
+    "outer": lambda tape, a, b: np.multiply.outer(np.ravel(a), np.ravel(b)),
+    "tensordot": _tensordot,
+    "einsum": lambda tape, text, *xs, optimize=None: Traced(
+        tape, _einsum(tape, text, *map(tape.cells, xs))
+    ),
+    "norm": _norm,
+    "where": _where,
+    "clip": _clip,
+    "polyval": _polyval,
+    "real": lambda tape, a: a,
+    **dict.fromkeys(["zeros_like", "empty_like"], _filled(0.0)),
+    "ones_like": _filled(1.0),
+    "full_like": _filled(None),
+}
+# These only move entries about, so NumPy does them to the cells: of so many arguments, or of all.
+_REARRANGING: dict[str, int | None] = {
+    **dict.fromkeys(
+        [
+            "stack",
+            "hstack",
+            "vstack",
+            "dstack",
+            "column_stack",
+            "concatenate",
+            "reshape",
+            "ravel",
+            "transpose",
+            "swapaxes",
+            "moveaxis",
+            "squeeze",
+            "expand_dims",
+            "broadcast_to",
+            "copy",
+            "take",
+            "repeat",
+            "tile",
+            "roll",
+            "flip",
+            "fliplr",
+            "flipud",
+            "split",
+            "array_split",
+            "hsplit",
+            "diagonal",
+            "delete",
+            "unstack",
+            "shape",
+            "ndim",
+            "size",
+        ],
+        1,
+    ),
+    **dict.fromkeys(["atleast_1d", "atleast_2d", "broadcast_arrays"], None),
+    "append": 2,
+}
+_REARRANGING_METHODS = {
+    *[
+        "reshape",
+        "ravel",
+        "flatten",
+        "transpose",
+        "swapaxes",
+        "squeeze",
+        "copy",
+        "take",
+        "repeat",
+        "diagonal",
+    ]
+}

@@ -1,0 +1,72 @@
+"""Calling f on an array that records what NumPy does to it."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._support import checks
+from .builder import Builder
+from .errors import NotProvableError, Origin
+from .numpy_calls import Traced
+from .traced import CELL, Tape
+
+_ROWS = 3, 4  # of the two calls, whose formulas must agree
+
+
+def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> Any:
+    try:
+        return f(x)
+    except NotProvableError:
+        raise
+    except Exception as error:
+        if tape.refused is not None:
+            raise tape.refused from None
+        frames = reversed(list(traceback.walk_tb(error.__traceback__)))
+        raise Origin.among("a call", frames).refusal(
+            f"leaves what NumPy can record ({type(error).__name__}: {checks.show(str(error))})",
+            "write it with NumPy's own functions, on x as it comes",
+        ) from error
+    finally:
+        tape.restore()
+
+
+def _rows(f: Callable[..., Any], builder: Builder, count: int, vectorized: bool) -> np.ndarray:
+    """Return the node of each value of one call, with a first axis for the points."""
+    tape, s = Tape(builder), builder.formula.s
+    cells = np.zeros((count, s), CELL)
+    cells["node"], cells["row"], cells["scale"] = np.arange(1, s + 1), np.arange(count)[:, None], 1
+    returned = _called(f, tape, Traced(tape, cells if vectorized else cells[0]))
+    if tape.refused is not None:  # f caught it
+        raise tape.refused
+    builder.formula.origin = here = builder.definition
+    found = tape.cells(returned)
+    found = found if vectorized else found[None]
+    if found.shape[:1] != (count if vectorized else 1,):
+        raise here.refusal(f"returns the shape {found.shape} for {count} points")
+    rows = np.arange(len(found)).reshape(-1, *[1] * (found.ndim - 1))
+    if np.any((found["row"] != rows) & (found["row"] >= 0)):
+        raise here.refusal("gives each point the value of another row", "keep the rows in order")
+    nodes = [
+        builder.formula.sum([(node, Fraction(scale))]) for node, _, scale in found.ravel().tolist()
+    ]
+    return np.reshape(nodes, found.shape)
+
+
+def record(f: Callable[..., Any], builder: Builder, vectorized: bool) -> np.ndarray:
+    """Return the nodes of the value of f at one point, in its shape."""
+    first, second = (_rows(f, builder, count, vectorized) for count in _ROWS)
+    for found in (*first[1:], *second):
+        if found.shape != first[0].shape or np.any(found != first[0]):
+            live = [set(builder.formula.live(np.ravel(x).tolist())) for x in (first[0], found)]
+            differing = sorted(live[1] - live[0]) or [0]
+            raise builder.formula.origins.get(differing[0], builder.definition).refusal(
+                "differs from row to row or from call to call: f has randomness or state, or "
+                "depends on the number of points",
+                "make every random input a coordinate of x",
+            )
+    return np.asarray(first[0])

@@ -1,0 +1,243 @@
+"""Majorant series: sum_l a_l (b . z)^l has larger coefficients than a node's Taylor series in z.
+
+The series may be that at one point, or at every point of a box. Its first terms are kept, and a
+bound on its value at some radii, from which Cauchy's estimate gives all the later ones.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.types import Array, Floats
+from .._support.interval import Interval
+from .._support.logs import log, log_factorial, log_product, raised, wide_up
+from .._support.rounding import Wide
+from ..weights.growth import ORDERS, Growth
+from .formula import Formula
+from .operations import OPERATIONS, Operation, power
+
+_TERMS = 32
+_RADII = 2.0 ** (np.arange(-48, 49) / 4)
+_POWERS = _RADII ** np.arange(_TERMS + 1)[:, None]
+_BINOMIALS = np.array(
+    [[math.comb(n, k) or math.inf for k in range(_TERMS + 1)] for n in range(_TERMS + 1)], float
+)
+# All that is computed is a sum of products of non-negative floats, with fewer than 2^20 roundings.
+_SLACK = 1 + 2.0**-32
+_UNDERFLOW = 2.0**-900
+_EXPONENTS = 1.0, 0.5, 0.0  # of a coordinate's share of the gradient, which are tried for b
+
+
+class Series(NamedTuple):
+    """terms[0] bounds the value. `rest` bounds what the later terms add, at each radius."""
+
+    terms: Floats
+    rest: Floats
+    degree: float
+    coordinates: Array
+
+    @property
+    def total(self) -> Floats:
+        """A bound on the series less its constant, at each radius."""
+        return _sound(_times(self.terms[1:, None], _POWERS[1:]).sum(axis=0) + self.rest)
+
+
+def _times(a: Floats, b: Floats) -> Floats:
+    return np.where((a == 0) | (b == 0), 0, a * b)
+
+
+def _sound(x: Floats) -> Floats:
+    return np.where(x == x, x * _SLACK, math.inf)
+
+
+def _convolved(a: Floats, b: Floats) -> Floats:
+    return _shifted(a, b).sum(axis=1)
+
+
+def _shifted(a: Floats, b: Floats) -> Floats:
+    """Return a_k b_(l - k), with l down the rows."""
+    gaps = np.arange(_TERMS + 1)[:, None] - np.arange(_TERMS + 1)
+    return np.where(gaps >= 0, _times(a, b[gaps]), 0)
+
+
+def _finished(terms: Floats, rest: Floats, degree: float, coordinates: Array) -> Series:
+    orders = np.arange(_TERMS + 1)
+    terms = np.where(orders <= degree, _sound(terms) + _UNDERFLOW, 0)
+    return Series(
+        terms, _sound(rest) if degree > _TERMS else np.zeros(len(_RADII)), degree, coordinates
+    )
+
+
+def _beyond(whole: Floats, terms: Floats) -> Floats:
+    """Return what is left of a series without a constant, after its first terms."""
+    kept = _times(terms[1:, None], _POWERS[1:]).sum(axis=0) / _SLACK**2
+    return np.where(np.isfinite(whole), np.maximum(_sound(whole) - kept, 0) + _UNDERFLOW, math.inf)
+
+
+class Majorants:
+    """The algebra. `values` encloses each node where the series are taken."""
+
+    def __init__(self, values: Callable[[int], Interval]) -> None:
+        self.values = values
+        self._sizes: dict[tuple[int, Operation], Floats] = {}
+
+    def sizes(self, child: int, operation: Operation) -> Floats:
+        """Bound the Taylor coefficients of an operation at the values of a child."""
+        if (child, operation) not in self._sizes:
+            self._sizes[child, operation] = operation.taylor(self.values(child), _TERMS).magnitude
+        return self._sizes[child, operation]
+
+    def sum(self, node: int, terms: list[Series], factors: Interval, constant: Interval) -> Series:
+        """A monomial has some coordinate, and only the terms with that coordinate hold it."""
+        sizes, counts = factors.magnitude[:, None], [len(term.coordinates) for term in terms]
+        coordinates, places = np.unique(
+            np.concatenate([np.empty(0, np.intp), *(x.coordinates for x in terms)]),
+            return_inverse=True,
+        )
+        by_coordinate = np.zeros((len(coordinates), _TERMS + 1))
+        scaled = _times(np.reshape([term.terms for term in terms], (-1, _TERMS + 1)), sizes)
+        np.add.at(by_coordinate, places, np.repeat(scaled, counts, axis=0))
+        found = by_coordinate.max(axis=0, initial=0)
+        found[0] = self.values(node).magnitude
+        rest = _times(np.reshape([term.rest for term in terms], (-1, len(_RADII))), sizes).sum(
+            axis=0
+        )
+        return _finished(found, rest, max((term.degree for term in terms), default=0), coordinates)
+
+    def multiply(self, a: Series, b: Series) -> Series:
+        """If the factors share no coordinate, a monomial comes from one pair of their terms."""
+        coordinates, pairs = np.union1d(a.coordinates, b.coordinates), _shifted(a.terms, b.terms)
+        terms, x, y = pairs.sum(axis=1), a.total, b.total
+        rest = _beyond(_times(x, y) + _times(a.terms[0], y) + _times(b.terms[0], x), terms)
+        if len(coordinates) == len(a.coordinates) + len(b.coordinates):
+            terms = (pairs / _BINOMIALS).max(axis=1)
+        return _finished(terms, rest, a.degree + b.degree, coordinates)
+
+    def apply(self, child: int, operation: Operation, a: Series) -> Series:
+        sizes, x, r = self.sizes(child, operation), self.values(child), a.total
+        inner, terms = np.append(0, a.terms[1:]), np.zeros(_TERMS + 1)
+        if a.degree <= 1:
+            terms = _times(sizes, inner[1] ** np.arange(_TERMS + 1))
+        for size in sizes[: int(min(operation.degree, _TERMS)) + 1][::-1] if a.degree > 1 else ():
+            terms = _convolved(terms, inner)
+            terms[0] = size
+        if operation.amplitude is not None:
+            whole = _times(operation.amplitude(x).hi, np.expm1(r))
+        else:
+            powers = r ** np.arange(_TERMS + 1)[:, None]
+            whole = _times(sizes[1:, None], powers[1:]).sum(axis=0)
+            if operation.degree > _TERMS and operation.radius is not None:
+                ratio = _sound(r / operation.radius(x, _TERMS).lo)
+                whole += np.where(
+                    ratio < 0.999, _times(sizes[-1], powers[-1]) * ratio / (1 - ratio), math.inf
+                )
+        return _finished(
+            terms, _beyond(whole, terms), a.degree and a.degree * operation.degree, a.coordinates
+        )
+
+
+class Leaf(NamedTuple):
+    """A node that is a constant plus `scale` times z_i, where z_i is about `width` in size."""
+
+    coordinate: int
+    scale: float
+    width: float
+
+
+def _sensitivities(
+    formula: Formula,
+    roots: Sequence[int],
+    leaves: Mapping[int, Leaf],
+    typical: Callable[[int], Interval],
+) -> Floats:
+    """Guess how much the roots depend on each leaf, from the outside in. It proves nothing."""
+    pull = dict.fromkeys(roots, 1.0)
+    for place in reversed(formula.live(roots, leaves)):
+        node = formula.nodes[place]
+        if node.kind == "sum":
+            slopes = formula.factors(place)[0].magnitude
+        else:
+            operations = (
+                [OPERATIONS[node.kind]] if node.kind != "product" else map(power, node.numbers)
+            )
+            pairs = [x.taylor(typical(k), 1).magnitude for x, k in zip(operations, node.children)]
+            values, slopes = np.clip(pairs, 1e-30, 1e30).T
+            slopes = slopes / values * np.exp(np.clip(np.log(values).sum(), -200, 200))
+        for child, slope in zip(node.children, np.minimum(slopes * pull[place], 1e200).tolist()):
+            pull[child] = pull.get(child, 0) + slope
+    return np.array([pull.get(place, 0.0) * x.scale * x.width for place, x in leaves.items()])
+
+
+def _growth(found: Sequence[Series]) -> Growth:
+    """Return Gamma_l = l! a_l for all orders, of the largest of several series."""
+    terms, rest = np.max([x.terms for x in found], axis=0), np.max([x.rest for x in found], axis=0)
+    later = np.arange(_TERMS + 1, ORDERS + 1)
+    cauchy = log_product(log(rest), -later[:, None] * np.log(_RADII))
+    logs = np.append(log(terms[1:]), cauchy.min(axis=1)) + log_factorial(np.arange(1, ORDERS + 1))
+    logs[np.arange(1, ORDERS + 1) > max(x.degree for x in found)] = -math.inf
+    ratio = math.log(ORDERS / _RADII[cauchy[-1].argmin()])
+    beyond = float(raised(logs[-1])), float(raised(ratio)), 1.0
+    if max(x.degree for x in found) > ORDERS and not math.isfinite(logs[-1]):
+        beyond = math.inf, 0.0, 0.0
+    return Growth(wide_up(logs), beyond=beyond)
+
+
+def _exponential(
+    formula: Formula, roots: Sequence[int], known: dict[int, Series], algebra: Majorants
+) -> tuple[float, float] | None:
+    """If the one root is a multiple of exp, sin or cos of something linear, return a constant Gamma
+    for it, and the factor on b."""
+    root, factor = roots[0], Interval(1.0)
+    if formula.nodes[root].kind == "sum" and len(formula.nodes[root].children) == 1:
+        root, factor = formula.nodes[root].children[0], abs(formula.factors(root)[0][0])
+    node = formula.nodes[root]
+    operation = OPERATIONS.get(node.kind)
+    if len(roots) > 1 or not operation or not operation.amplitude or node.children[0] not in known:
+        return None
+    inner, size = known[node.children[0]], operation.amplitude(algebra.values(node.children[0]))
+    return ((factor * size).upper, inner.terms[1]) if inner.degree == 1 else None
+
+
+def majorise(
+    formula: Formula,
+    roots: Sequence[int],
+    leaves: Mapping[int, Leaf],
+    values: Callable[[int], Interval],
+    typical: Callable[[int], Interval],
+) -> tuple[Growth, Floats]:
+    """Return Gamma and b such that each derivative of each root in z is at most Gamma_l b^nu.
+
+    `values` encloses the nodes where that shall hold, and `typical` where most of the mass is.
+    """
+    algebra, widths = Majorants(values), np.array([leaf.width for leaf in leaves.values()])
+    coordinates = np.array([leaf.coordinate for leaf in leaves.values()], np.intp)
+    sizes = np.array([values(place).magnitude for place in leaves])
+    scales, no_rest = np.array([leaf.scale for leaf in leaves.values()]), np.zeros(len(_RADII))
+    best: tuple[float, Floats, list[Series], tuple[float, float] | None] | None = None
+    with np.errstate(all="ignore"):
+        pull = _sensitivities(formula, roots, leaves, typical)
+        pull = np.maximum(pull / (pull.max() or 1), 1e-40)
+        for exponent in _EXPONENTS:
+            b = pull**exponent / (pull**exponent).sum() / widths
+            first = np.zeros((len(leaves), _TERMS + 1))
+            first[:, 0], first[:, 1] = sizes, _sound(scales / b)
+            known = {
+                k: Series(row, no_rest, 1, i)
+                for k, row, i in zip(leaves, first, coordinates[:, None])
+            }
+            found = formula.evaluate(roots, known, algebra)
+            price = sum(float(x.terms[1] / 8 + x.terms[2:6].sum()) for x in found)
+            if best is None or price < best[0]:
+                best = price, b, found, _exponential(formula, roots, known, algebra)
+            if best[3] or max(x.degree for x in found) <= 1:
+                break
+        assert best is not None
+        slopes = np.zeros(formula.s)
+        slopes[coordinates] = best[1]
+        if best[3] and max(best[3]) < math.inf:
+            return Growth(Wide([best[3][0]]), constant=True), (Interval(slopes) * best[3][1]).hi
+        return _growth(best[2]), slopes
