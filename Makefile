@@ -34,8 +34,9 @@ installs: $(TOOLS)
 sanitize: $(TOOLS)
 	tools/sanitize.sh $(BIN)/python
 
-fuzz: $(BUILT)
+fuzz: $(TOOLS)
 	$(BIN)/python tools/fuzz.py --seconds $(FUZZ_SECONDS)
+	$(BIN)/python tools/fuzz_proofs.py --seconds $(FUZZ_SECONDS)
 
 sweep: $(BUILT)
 	$(BIN)/python tools/sweep_scipy.py

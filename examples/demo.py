@@ -1,4 +1,4 @@
-"""The main job: build a rule, integrate against a measure, and report a proved bound."""
+"""The README's example: a proved integral in 50 coordinates, from plain NumPy code."""
 
 import numpy as np
 from scipy import special, stats
@@ -6,16 +6,11 @@ from scipy import special, stats
 import pydnet
 
 beta = 1 / np.arange(1, 51) ** 2
-measure = pydnet.ProductMeasure([stats.beta(2, 5)] * 50)
-weights = pydnet.ProductWeights(beta)  # |mixed derivative in u| <= norm * prod(beta[u])
-norm = np.exp(beta.sum())
-rule = pydnet.cbc(16, weights, measure)
-result = pydnet.integrate(lambda x: np.exp(x @ beta), measure, rule, weights=weights, norm=norm)
-
-exact = special.hyp1f1(2, 7, beta).prod()  # the moment generating function of Beta(2, 5)
+result = pydnet.integrate(
+    lambda x: np.exp(x @ beta), [stats.beta(2, 5)] * 50, atol=1e-5, prove=True
+)
 print(result)
-print(f"true value   {exact:.14g}")
-print(f"true error   {abs(result.estimate - exact):.3g}")
-print(f"figure B     {pydnet.merit(rule, weights, measure):.4g}")
-print(f"Theorem 1    {norm * pydnet.bounds.dual_net(rule, weights, measure):.3g}")
-assert result.bound is not None and abs(result.estimate - exact) <= result.bound
+
+exact = special.hyp1f1(2, 7, beta).prod()
+print(f"The integral is {exact:.13f}, so the true error is {abs(result.estimate - exact):.1e}.")
+assert result.bound is not None and abs(result.estimate - exact) <= result.bound <= 1e-5

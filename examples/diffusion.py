@@ -1,13 +1,15 @@
-"""A diffusion equation with a random coefficient, and a lattice built for its POD weights.
+"""A diffusion equation with a random coefficient, and a lattice built for its analytic weights.
 
 -(a u')' = 1 on (0, 1), with u(0) = u(1) = 0 and a(t, x) = 1 + sum_j x_j sin(j pi t) / (2 j^3). The
 x_j are independent and uniform on [-1/2, 1/2]. We want the mean of G, the integral of u over t.
 
-With b_j = 1 / (2 j^3 a_min), differentiating the weak form gives, for each set v of parameters,
-|d_v u|_V <= |v|! prod(b[v]) |1|_V* / a_min, where |u|_V is the L2 norm of u'. The functionals of G
-and of the right-hand side both have the squared norm 1/12. So the weights are |v|! prod(b[v]), and
-the norm is 1 / (12 a_min). The same holds for the finite elements below.
+With b_j = 1 / (2 j^3 a_min), differentiating the weak form gives, for each multi-index v,
+|d^v u|_V <= |v|! b^v |1|_V* / a_min, where |u|_V is the L2 norm of u'. The functionals of G and of
+the right-hand side both have the squared norm 1/12. So Gamma_l = l!, and the norm is
+1 / (12 a_min). The same holds for the finite elements below.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +37,9 @@ def by_solving(x: NDArray) -> float:
 
 
 measure = pydnet.ProductMeasure.uniform(np.full(s, -0.5), 0.5)
-weights, norm = pydnet.PODWeights.factorial(1 / (2 * j**3 * a_min)), 1 / (12 * a_min)
-rule = pydnet.cbc(14, weights, measure, figure="mse", distinct=True)
-result = pydnet.integrate(quantity, measure, rule, replicates=8, weights=weights, norm=norm, rng=0)
+weights, norm = pydnet.AnalyticWeights(math.factorial, 1 / (2 * j**3 * a_min)), 1 / (12 * a_min)
+rule = pydnet.cbc(14, weights, measure, interlacing=2)
+result = pydnet.integrate(quantity, measure, rule, weights=weights, norm=norm)
 print(result)
 
 # An independent check: another solver, and plain Monte Carlo with antithetic pairs.
@@ -46,4 +48,4 @@ pairs = np.array([by_solving(x) + by_solving(-x) for x in samples]) / 2
 error = pairs.std() / len(pairs) ** 0.5
 print(f"Monte Carlo: {pairs.mean():.7f}, standard error {error:.1e}")
 assert abs(result.estimate - pairs.mean()) < 4 * error
-assert result.rmse_bound is not None and result.standard_error < result.rmse_bound
+assert result.bound is not None and result.bound < 1e-8

@@ -179,7 +179,8 @@ def estimate(
     rng : optional
         Whatever `numpy.random.default_rng` takes.
     """
-    f, s = checks.function("f", f), as_measure(measure).s
+    f, measure = checks.function("f", f), as_measure(measure)
+    s = measure.s
     samples = checks.count("samples", samples, 2, 2**24)
     limits.require_memory(48 * samples * s, f"samples = {samples}", "lower it")
     y = checks.generator(rng).random((samples, s))

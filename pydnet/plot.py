@@ -160,8 +160,9 @@ def convergence(
     if not sizes:
         raise ValueError("m must list at least one size")
     truth = None if exact is None else _numbers("exact", exact)
+    measure = as_measure(measure)
     if rule is None:
-        rule, replicates = sobol(as_measure(measure).s), 16 if replicates is None else replicates
+        rule, replicates = sobol(measure.s), 16 if replicates is None else replicates
     generator = checks.generator(rng)
     results = [
         integrate(

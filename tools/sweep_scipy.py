@@ -25,7 +25,7 @@ from scipy.stats._distr_params import distcont, distdiscrete
 
 import pydnet
 
-MOVES = [(0.1, 0.3), (np.float32(1e6), np.float32(0.1)), (-7, 3)]
+MOVES: list[Any] = [(0.1, 0.3), (np.float32(1e6), np.float32(0.1)), (-7, 3)]
 SLOW = {"levy_stable", "studentized_range", "ksone", "kstwo"}  # only their quantiles are compared
 
 

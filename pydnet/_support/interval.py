@@ -217,6 +217,7 @@ def _rows(ends: Array) -> Floats:
 
 def _combined(operation: int, x: Any, y: Any) -> Interval:
     a, b = Interval.of(x).ends, Interval.of(y).ends
+    out: Array
     if not b.ndim or a.shape == b.shape:
         out = np.empty(a.shape, complex)
     else:

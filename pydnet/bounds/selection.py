@@ -95,7 +95,7 @@ def _least_for_block(kind: Kind, question: Question, m: int) -> Bound:
         bounds = [_least_for_part(kind, question, part, m) for part in parts]
         found.append(_added(sorted(bounds, key=lambda bound: -bound.value)))
     worst = max(found, key=lambda bound: bound.value)
-    falling, floor = (max(bound[k] for bound in found) for k in (0, 1))
+    falling, floor = max(x.falling for x in found), max(x.floor for x in found)
     return worst._replace(falling=falling, floor=floor)
 
 

@@ -50,7 +50,9 @@ def resolved(figure: Any, weights: Weights, domain: Any, m: int, alpha: int) -> 
         parts = [part for output in weights.outputs for part in output]
         if alpha == 1 and m <= MOST_M and all(x.expansion.majorant(DISCOUNT) for x in parts):
             return "walsh_majorant"
-        return "digit" if all(x.on_box and not x.listed for x in parts) or alpha > 1 else "B"
+        if alpha > 1 or all(x.on_box and not x.listed for x in parts):
+            return "digit"
+        return "B" if weights.measure.is_bounded else "mse"
     if not isinstance(weights, AnalyticWeights):
         return "B"
     measure = measure_of(domain, weights.s)

@@ -70,9 +70,9 @@ def domain_for(weights: Weights, domain: Any, name: str = "domain") -> Any:
         return domain
     as_box(domain, weights.s, name)
     own = weights.measure
-    if isinstance(domain, ProductMeasure) and domain.u_error == own.u_error:
-        if domain.laws.first_difference(own.laws.signatures, own.laws.index) is None:
-            return own
-    if domain is not None:
+    alike = isinstance(domain, ProductMeasure) and domain.u_error == own.u_error
+    if domain is not None and not (
+        alike and domain.laws.first_difference(own.laws.signatures, own.laws.index) is None
+    ):
         raise ValueError(f"{name} must be the measure that weights were derived for, {own}")
     return own

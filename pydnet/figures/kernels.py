@@ -44,7 +44,7 @@ class Kernel(NamedTuple):
         return self.scales * Wide((excess(sums) + self.constant).hi)
 
     def lumped(self, depths: Array) -> Kernel:
-        """Return the same kernel for a net in which no non-zero point has depths[i] leading zeros."""
+        """Return the same kernel for a net whose non-zero points have under depths[i] zeros."""
         later = depths[:, None] <= _J
         levels = self.levels[self.kinds]
         last = Interval(np.where(later, levels, 0)).sum(axis=1).hi
@@ -151,7 +151,7 @@ def energy_kernel(
 
 
 def _interlaced(kernel: Kernel, d: int) -> Kernel:
-    """Give each of d components a coordinate's levels, halved for each place that it comes later."""
+    """Give each of d components a coordinate's levels, halved for each place it comes later."""
     if kernel.components == d:
         return kernel
     levels = kernel.levels[:, None] * 2.0 ** -np.arange(d)[:, None]

@@ -57,7 +57,8 @@ def spectra(variable: Variable, x: Floats, count: int) -> Spectra:
 
 def cell_spectra(variable: Variable, m: int, center: bool, count: int, workers: int) -> Spectra:
     """Return `spectra` at the nodes of the 2^m cells, which the variable keeps if they are few."""
-    law, known = variable.law, variable.kept("spectra", dict)
+    known: dict[tuple[int, bool], Spectra] = variable.kept("spectra", dict)
+    law = variable.law
     found = known.get((m, center))
     if found is None or len(found.means) < count:
         if law.closed_form:

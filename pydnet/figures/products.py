@@ -38,6 +38,6 @@ def rounding(peaks: Floats) -> Interval:
     later factors multiply that.
     """
     logs = Interval(peaks).through(np.log1p)
-    # 1 - 1 / product is at most 1, and at most its logarithm, of which a plain sum has half or more.
+    # 1 - 1 / product is at most 1, and at most its logarithm; the 2 covers the plain sum.
     shares = np.minimum(2 * np.cumsum(logs.hi), 1)
     return logs.sum().exp() * Interval(shares).sum() * STEP_ERROR

@@ -6,7 +6,7 @@ import contextlib
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._core.types import Floats
@@ -53,7 +53,7 @@ class _Saver:
 
 def integrate(
     f: Callable[[Floats], Any],
-    measure: ProductMeasure,
+    measure: ProductMeasure | Sequence[Any],
     rule: Rule | None = None,
     *,
     n: int | None = None,
@@ -82,7 +82,7 @@ def integrate(
     f : callable
         Maps an (n, s) array of nodes to n real or complex values, or to n arrays of them. Without
         an executor it is called only in the calling thread.
-    measure : ProductMeasure
+    measure : ProductMeasure, or a list of marginals
     rule : DigitalNet or DigitalSequence, optional
         Used exactly as it is, unless `replicates` is given. By default, 16 scrambles of Sobol'.
     n : int, optional
@@ -152,7 +152,8 @@ def integrate(
     """
     integrand = Integrand(checks.function("f", f), checks.flag("vectorized", vectorized))
     path = None if checkpoint is None else as_path(checkpoint, "checkpoint")
-    execution = Local(integrand, as_measure(measure), chunk_size, threads.count(workers))
+    measure = as_measure(measure)
+    execution = Local(integrand, measure, chunk_size, threads.count(workers))
     if executor is not None:
         execution = Remote(execution, executor, workers is not None, eager=path is not None)
     with threads.kept():

@@ -101,7 +101,7 @@ class Prover:
 
     def __init__(
         self,
-        rule: Rule,
+        rule: Rule | None,
         replicates: int,
         measure: ProductMeasure,
         promise: Promise,

@@ -13,6 +13,7 @@ import numpy as np
 from .._support import checks, limits
 from ..figures.composite import CompositeWeights
 from ..figures.majorants import MOST_M
+from ..measures.errors import InfiniteVariance
 from ..measures.piecewise import Uniform
 from ..nets import DigitalNet, Rule
 from ..search import RepeatedComponentsWarning, cbc
@@ -83,7 +84,9 @@ def _lattices(weights: CompositeWeights, kind: str, workers: int) -> Callable[[i
         options: dict[str, Any] = {"workers": workers, "figure": "auto" if sure else "mse"}
         with warnings.catch_warnings(action="ignore", category=RepeatedComponentsWarning):
             alphas = (1, 2) if sure and uniform and smooth else (1,)
-            return [cbc(m, weights, measure, interlacing=alpha, **options) for alpha in alphas]
+            with contextlib.suppress(InfiniteVariance):  # a bounded f may still have a bound
+                return [cbc(m, weights, measure, interlacing=alpha, **options) for alpha in alphas]
+        return [base_rule(None, measure.s)]
 
     return build
 

@@ -143,8 +143,14 @@ def _prepare(i: int, source: Any, u_error: float | None) -> Marginal:
 
 
 def as_measure(measure: Any, s: int | None = None, name: str = "measure") -> ProductMeasure:
-    """Check that an argument is a product measure, of s coordinates if s is given."""
-    description = "a ProductMeasure, such as ProductMeasure([distribution] * s)"
+    """Return the product measure that an argument gives, of s coordinates if s is given."""
+    if isinstance(measure, list | tuple):
+        try:
+            measure = ProductMeasure(measure)
+        except (TypeError, ValueError) as error:
+            error.args = (f"{name}: {error}",)
+            raise
+    description = "a ProductMeasure or a list of marginals, such as [distribution] * s"
     checks.instance(name, measure, ProductMeasure, description)
     if s is not None and measure.s != s:
         raise ValueError(f"{name} has s = {measure.s} coordinates, but the rule has {s}")

@@ -223,7 +223,7 @@ class Centred(Variable):
 
 
 def centred(law: Law, center: float | None) -> Centred:
-    """Return the variable x - center, which the law keeps. None stands for a point near the mean."""
+    """Return the variable x - center, which the law keeps. None stands for about the mean."""
     known = vars(law).setdefault("_cache_variables", {})
     if center not in known:
         masses, x = partition(law, 0, 1)

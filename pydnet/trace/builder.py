@@ -103,5 +103,5 @@ class Builder:
             raise self.formula.origin.refusal(
                 f"may {'have a pole' if pole else 'leave its domain'} on the support: its argument "
                 f"lies in {self._range(child)}",
-                "truncate the marginals to keep clear of it; if they do, raise effort in norms.derive",
+                "truncate the marginals to keep clear of it, or raise effort in norms.derive",
             )

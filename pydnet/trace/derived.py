@@ -20,7 +20,6 @@ from ..weights.subsets import Subsets
 from .builder import Builder
 from .errors import Origin
 from .formula import Formula
-from .operations import OPERATIONS, power
 from .parts import Analysis
 from .ranges import at_points
 from .recorder import record
@@ -97,7 +96,7 @@ class DerivedWeights(CompositeWeights):
         """Bound the distance of f's values from the formula's, or refuse them."""
         if values.shape[1:] != self.shape or values.dtype.kind == "c":
             raise self._definition.refusal(
-                f"gives values of the shape {values.shape[1:]}, and its formula has {self.shape}, all real"
+                f"gives {values.dtype} of shape {values.shape[1:]}, and its formula {self.shape}"
             )
         flat = values.reshape(len(values), -1).astype(float)
         distance = (enclosure - flat).magnitude
@@ -108,9 +107,9 @@ class DerivedWeights(CompositeWeights):
         if np.any(wrong := ~(distance <= allowed + 2.0**-900)):
             k = np.unravel_index(np.argmax(wrong), wrong.shape)
             raise self._definition.refusal(
-                f"gives {flat[k]} at a node where its recorded formula gives {enclosure.lo[k]}: it "
-                "has randomness or state, treats real arrays differently, loses most of its digits, "
-                "or is not the function that these weights were derived from",
+                f"gives {flat[k]} at a node where its recorded formula gives {enclosure.lo[k]}: "
+                "it has randomness or state, treats real arrays differently, loses most of its "
+                "digits, or is not the function that these weights were derived from",
                 "make its value depend on the point alone",
             )
         return float(distance.max())
@@ -121,12 +120,8 @@ class DerivedWeights(CompositeWeights):
             return
         formula, ranges, place = self._formula, self._analysis.ranges, self._definition
         for k in formula.live(self._plain):
-            node = formula.nodes[k]
-            operations = (
-                map(power, node.numbers) if node.kind == "product" else [OPERATIONS.get(node.kind)]
-            )
-            pairs = [(x, ranges[child]) for x, child in zip(operations, node.children) if x]
-            if any(x.taylor(values, 1)[1].magnitude == math.inf for x, values in pairs):
+            slopes = (x.taylor(ranges[child], 1)[1] for child, x in formula.operations(k))
+            if any(slope.magnitude == math.inf for slope in slopes):
                 place = formula.origins.get(k, place)
                 break
         raise place.refusal(

@@ -38,9 +38,13 @@ class Origin(NamedTuple):
     @classmethod
     def among(cls, operation: str, frames: Iterable[tuple[FrameType, int]]) -> Origin:
         """Take the first of the frames that is not a library's."""
+        within = ""
         for frame, lineno in frames:
-            if str(frame.f_globals.get("__name__")).partition(".")[0] not in _LIBRARIES:
-                return cls(operation, frame.f_code.co_filename, lineno)
+            module = str(frame.f_globals.get("__name__")).split(".")
+            if module[0] == "scipy":
+                within = f" within {'.'.join(module[:2])}'s {frame.f_code.co_name}"
+            if module[0] not in _LIBRARIES:
+                return cls(operation + within, frame.f_code.co_filename, lineno)
         return cls(operation)
 
     @classmethod

@@ -117,6 +117,13 @@ class Formula:
         node = self.nodes[place]
         return node.constant if node.kind == "sum" and not node.children else None
 
+    def operations(self, place: int) -> list[tuple[int, Operation]]:
+        """Return each child of a product or a function, with what is applied to it."""
+        node = self.nodes[place]
+        if node.kind == "product":
+            return [(child, power(p)) for child, p in node.pairs]
+        return [(node.children[0], OPERATIONS[node.kind])] if node.kind in OPERATIONS else []
+
     def coordinates(self, place: int) -> Array:
         """Return those that a node depends on, in order."""
         return np.array(sorted(self.supports[place]), np.intp)

@@ -16,10 +16,10 @@ from .._support.interval import Interval
 from .._support.progress import Progress
 from .formula import Formula
 from .operations import Operation
-from .ranges import Ranges, halves, shares
+from .ranges import MeanValues, Ranges, halves, shares
 
 MOST_COORDINATES = 10
-_WORK = 2**25  # products of intervals, for each unit of effort
+_WORK = 2**26  # products of intervals, for each unit of effort
 _MOST_BOXES = 2**12  # likewise
 _STEP_WORK = 2**11  # what a call costs by itself, in products
 _HELD = 2**22  # products at a time
@@ -27,10 +27,11 @@ _ORDER_SHARE = 1 / 8  # how much less a derivative matters for each further coor
 
 
 class Jets:
-    """The algebra. It counts its work."""
+    """The algebra. It counts its work. `values` may enclose nodes more closely."""
 
     def __init__(self, directions: int) -> None:
         self.directions, self.work = directions, 0
+        self.values: dict[int, Interval] = {}
 
     def variable(self, values: Interval, axes: Sequence[int]) -> Interval:
         """Return the jet of a coordinate that moves in these directions."""
@@ -51,6 +52,8 @@ class Jets:
             corner = tuple(map(slice, term.shape[:-1]))
             total[corner] = total[corner] + term * factors[k]
             self.work += 2 * term.ends.size + _STEP_WORK
+        if node in self.values:
+            total[(0,) * self.directions] = self.values[node]
         return total
 
     def multiply(self, a: Interval, b: Interval) -> Interval:
@@ -71,7 +74,10 @@ class Jets:
         """Horner's rule in the part without a constant, whose powers soon vanish."""
         origin = (0,) * self.directions
         count = int(min(a.shape[:-1].count(2), operation.degree))
-        taylor, rest = operation.taylor(a[origin], count), Interval.from_ends(a.ends.copy())
+        taylor, rest = (
+            operation.taylor(self.values.get(child, a[origin]), count),
+            Interval.from_ends(a.ends.copy()),
+        )
         rest[origin], self.work = 0.0, self.work + 8 * _STEP_WORK
         total = taylor[count][(None,) * self.directions]
         for k in reversed(range(count)):
@@ -112,6 +118,9 @@ def mixed_derivatives(ranges: Ranges, roots: Sequence[int], coordinates: Array) 
                 i + 1: algebra.variable(boxes[k, part], [k])
                 for k, i in enumerate(coordinates.tolist())
             }
+            forms = MeanValues(boxes[:, part], ranges.narrowed)
+            algebra.values = forms.values(formula, roots, coordinates)
+            algebra.work += len(algebra.values) * 8 * (_STEP_WORK + forms.leaves[0].ends.size)
             for jet in formula.evaluate(roots, leaves, algebra):
                 corner = (*map(slice, jet.shape[:-1]), part)
                 sizes[corner] = np.maximum(sizes[corner], jet.magnitude)

@@ -92,6 +92,9 @@ class Operation(NamedTuple):
     domain: tuple[float, float] = (-math.inf, math.inf)
     has_poles: bool = False  # at the finite ends of the domain
     degree: float = math.inf
+    is_power: bool = False  # so that phi(x y) = phi(x) phi(y)
+    # Where the radius would say too little: sum_k size_k r^k over k >= 1, for any x.
+    total: Callable[[Floats], Floats] | None = None
 
 
 def _exp(x: Interval, count: int) -> Interval:
@@ -218,7 +221,7 @@ def power(p: Fraction) -> Operation:
         return abs(x) / enclosed(max(abs(p - order) / (order + 1), Fraction(1)))
 
     degree = int(p) if whole and p >= 0 else math.inf
-    return Operation(value, taylor, radius, None, (0, math.inf), p < 0, degree)
+    return Operation(value, taylor, radius, None, (0, math.inf), p < 0, degree, True)
 
 
 def _to_i(x: Interval) -> Interval:
@@ -230,7 +233,9 @@ OPERATIONS: dict[str, Operation] = {
     "log": Operation(Interval.log, _log, lambda x, _: abs(x), None, (0, math.inf), True),
     "sin": Operation(sin, functools.partial(_turning, 0), amplitude=lambda _: Interval(1.0)),
     "cos": Operation(cos, functools.partial(_turning, 1), amplitude=lambda _: Interval(1.0)),
-    "cos_sqrt": Operation(lambda x: cos(x.sqrt()), _cos_sqrt, lambda _, k: Interval(4 * k * k)),
+    "cos_sqrt": Operation(
+        lambda x: cos(x.sqrt()), _cos_sqrt, total=lambda r: 2 * np.sinh(np.sqrt(r) / 2) ** 2
+    ),
     "expit": Operation(expit, _expit, _to_poles),
     "softplus": Operation(softplus, _softplus, _to_poles),
     "ndtr": Operation(ndtr, _ndtr, lambda _, order: Interval(order).sqrt()),

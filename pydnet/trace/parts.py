@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from .simplify import Simplifier
 
 _SEPARATE = 4, 16  # the most terms that are bounded one by one: others, and plain products
 _SPLIT_EXPONENTIAL = 64  # coordinates, up to which exp of a sum joins a product as its factors
+_NARROWED = 3  # sums whose range is refined by boxes
 _NEAR_ZERO = 2.0**-10  # of its scale: a factor's mean counts as at least this
 
 Terms = list[tuple[int, Fraction]]
@@ -137,7 +139,7 @@ class Analysis:
     def _product(self, place: int, factor: Fraction) -> Part:
         """Each factor is its mean plus a variable, so only first powers appear."""
         formula, variables, slopes = self.formula, list(self._coordinates), np.zeros(self.formula.s)
-        sizes = [self.ranges[formula.constant(factor)].magnitude]
+        sizes: list[Any] = [self.ranges[formula.constant(factor)].magnitude]
         for group in self._by_coordinate(self._pairs(place, "product"))[0]:
             if not formula.supports[node := formula.product(group)]:
                 sizes.append(self.ranges[node].magnitude)
@@ -207,14 +209,36 @@ class Analysis:
         linear = all(place <= formula.s for place in leaves) or joints == [root]
         return Expansion(growth, slopes, variables), is_ridge and linear
 
+    def _narrow(self, roots: Sequence[int]) -> None:
+        """Narrow the ranges that are near poles, and the outermost sums whose terms share
+        coordinates: plain intervals lose there."""
+        formula, tangled = self.formula, []
+        for place in formula.live(roots):
+            for child, operation in formula.operations(place):
+                if operation.has_poles:
+                    self.ranges.sign(child)
+            node, counts = (
+                formula.nodes[place],
+                [len(formula.supports[k]) for k in formula.nodes[place].children],
+            )
+            if (
+                node.kind == "sum"
+                and sum(counts) > len(formula.supports[place])
+                and place not in roots
+            ):
+                tangled.append(place)
+        for place in tangled[-math.ceil(_NARROWED * self.effort) :]:
+            self.ranges.narrow(place)
+
     def on_box(self, roots: Sequence[int]) -> AnalyticWeights | None:
         """Bound the derivatives of all orders on the whole support, if the first are bounded."""
         used = sorted(frozenset().union(*(self.formula.supports[root] for root in roots)))
         if not used:
             return AnalyticWeights(0, np.zeros(self.formula.s))
+        self._narrow(roots)
         leaves = {i + 1: Leaf(i, 1.0, (x := self._coordinates[i]).scale * x.width) for i in used}
         growth, b = majorise(
-            self.formula, roots, leaves, self.ranges.__getitem__, self._typical.__getitem__
+            self.formula, roots, leaves, self.ranges.__getitem__, self._typical.__getitem__, True
         )
         usable = np.isfinite(b).all() and not growth.table.infinite[0]
         return AnalyticWeights(growth, b) if usable else None
@@ -226,7 +250,8 @@ class Analysis:
         )
         if not 0 < len(used) <= MOST_COORDINATES:
             return None
-        sizes = mixed_derivatives(self.ranges, [self.factored(root) for root in roots], used)
+        self._narrow(roots := [self.factored(root) for root in roots])
+        sizes = mixed_derivatives(self.ranges, roots, used)
         if sizes is None or not np.isfinite(sizes.ravel()[1:]).all():
             return None
         subsets = (tuple(used[np.flatnonzero(marks)].tolist()) for marks in np.ndindex(sizes.shape))

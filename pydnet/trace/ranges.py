@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from .._support.interval import EPS, Interval
 from .formula import Formula
 from .operations import Operation
 
-_BOXES = 2**12  # that are tried to find a sign, for each unit of effort
+_BOXES = 2**13  # that are tried to find a sign, for each unit of effort
 _NODE_BOXES = 2**22  # nodes times boxes, likewise
+_ROUND = 2**5  # boxes that a round of halving costs at least
+_MOST_SLOPES = 16  # coordinates, up to which boxes get mean value forms
 _LONG_SUM = 8  # terms, from which a sum goes by midpoints and radii
 
 
@@ -28,7 +30,7 @@ class Intervals:
         ends = np.stack(np.broadcast_arrays(*(term.ends for term in terms)), axis=-1)
         if ends.ndim == 1 or not np.isfinite(ends).all():
             return (Interval.from_ends(ends) * factors).sum(axis=-1) + constant
-        return _dot(ends.real, ends.imag, factors) + constant
+        return _dot(ends.real, ends.imag, factors, np.maximum(-ends.real, ends.imag)) + constant
 
     def multiply(self, a: Interval, b: Interval) -> Interval:
         return a * b
@@ -37,10 +39,9 @@ class Intervals:
         return operation.value(a)
 
 
-def _dot(lo: Floats, hi: Floats | None, factors: Interval) -> Interval:
+def _dot(lo: Floats, hi: Floats | None, factors: Interval, size: Floats) -> Interval:
     """Enclose sums of products. In any order, k terms err by at most k roundings of their sizes."""
     with np.errstate(over="ignore", invalid="ignore"):
-        size = np.abs(lo) if hi is None else np.maximum(-lo, hi)
         rounding = np.einsum("...k,k->...", size, factors.magnitude) * ((len(factors) + 4) * EPS)
         middle, spread = lo, 0.0
         if hi is not None:
@@ -71,6 +72,7 @@ def at_points(formula: Formula, roots: Sequence[int], x: Floats) -> Interval:
     step = max(_NODE_BOXES // (len(live) + 1), 16)
     for start in range(0, len(x), step):
         part = x[start : start + step]
+        size = np.abs(part)
         values = _Columns(formula, lambda i, part=part: Interval(part[:, i]))  # type: ignore[misc]
         for place in live:  # a long sum of coordinates is one product of arrays
             node = formula.nodes[place]
@@ -80,10 +82,8 @@ def at_points(formula: Formula, roots: Sequence[int], x: Floats) -> Interval:
                 and node.children[-1] <= formula.s
             ):
                 factors, constant = formula.factors(place)
-                columns = (
-                    part if len(factors) == formula.s else part[:, np.subtract(node.children, 1)]
-                )
-                values[place] = _dot(columns, None, factors) + constant
+                used = slice(None) if len(factors) == formula.s else np.subtract(node.children, 1)
+                values[place] = _dot(part[:, used], None, factors, size[:, used]) + constant
         for k, value in enumerate(formula.evaluate(roots, values, Intervals())):
             found[start : start + step, k] = value
     return found
@@ -93,6 +93,61 @@ def on_boxes(formula: Formula, root: int, coordinates: Array, boxes: Interval) -
     """Enclose a node on boxes, which have a row for each of the coordinates."""
     values = {i + 1: boxes[k] for k, i in enumerate(coordinates.tolist())}
     return formula.evaluate([root], values, Intervals())[0] + np.zeros(boxes.shape[1:])
+
+
+class MeanValues:
+    """The algebra of mean value forms, on boxes: its excess falls like the square of their size.
+
+    An element has a row for the values on the boxes, one for those at their middles, and then one
+    for each partial derivative. `known` has ranges that hold on all the boxes.
+    """
+
+    def __init__(self, boxes: Interval, known: Mapping[int, Interval]) -> None:
+        with np.errstate(invalid="ignore"):
+            middles = np.nan_to_num(boxes.lo / 2 + boxes.hi / 2, posinf=0, neginf=0)
+        middles = np.clip(middles, boxes.lo, boxes.hi)
+        self.known, self.offsets, count = known, boxes - middles, len(boxes)
+        self.leaves = Interval(np.zeros((count, count + 2, boxes.shape[1])))
+        self.leaves[:, 0], self.leaves[:, 1], self.leaves[:, 2:] = (
+            boxes,
+            middles,
+            np.eye(count)[..., None],
+        )
+
+    def values(
+        self, formula: Formula, roots: Sequence[int], coordinates: Array
+    ) -> dict[int, Interval]:
+        """Enclose every node that the roots need."""
+        found = {i + 1: self.leaves[k] for k, i in enumerate(coordinates.tolist())}
+        formula.evaluate(roots, found, self)
+        return {place: self._within(place, rows[0]) for place, rows in found.items()}
+
+    def _within(self, place: int, values: Interval) -> Interval:
+        return values.meet(self.known[place]) if place in self.known else values
+
+    def sum(
+        self, node: int, terms: list[Interval], factors: Interval, constant: Interval
+    ) -> Interval:
+        rows = Intervals().sum(node, terms, factors, Interval(0.0)) + np.zeros(
+            self.leaves.shape[1:]
+        )
+        rows[:2] = rows[:2] + constant
+        if len(terms) > 1:
+            rows[0] = rows[0].meet(rows[1] + (rows[2:] * self.offsets).sum(axis=0))
+        rows[0] = self._within(node, rows[0])
+        return rows
+
+    def multiply(self, a: Interval, b: Interval) -> Interval:
+        rows = a * b[0]
+        rows[1], rows[2:] = a[1] * b[1], rows[2:] + b[2:] * a[0]
+        return rows
+
+    def apply(self, child: int, operation: Operation, a: Interval) -> Interval:
+        both = Interval.stack([self._within(child, a[0]), a[1]])
+        values, slopes = (taylor := operation.taylor(both, 1))[0], taylor[1, 0]
+        rows = a * slopes
+        rows[:2] = values
+        return rows
 
 
 def halves(boxes: Interval, sides: Array, scales: Floats) -> Interval:
@@ -111,7 +166,7 @@ def halves(boxes: Interval, sides: Array, scales: Floats) -> Interval:
 
 
 def shares(boxes: Interval, scales: Floats) -> Floats:
-    """Measure the sides of boxes by their coordinates' scales, so that an infinite one is finite."""
+    """Measure the sides of boxes by their coordinates' scales; an infinite one is finite too."""
     with np.errstate(over="ignore"):
         plain = (boxes.hi - boxes.lo) / scales[:, None]
     far = abs(boxes).lo / scales[:, None]
@@ -123,6 +178,8 @@ class Ranges:
 
     def __init__(self, formula: Formula, box: Interval, scales: Floats, effort: float = 1) -> None:
         self.formula, self.box, self.scales, self.effort = formula, box, scales, effort
+        self.narrowed: dict[int, Interval] = {}  # what boxes have shown
+        self._tried: set[int] = set()
         self._known: dict[int, Interval] = _Columns(formula, box.__getitem__)
 
     def __getitem__(self, place: int) -> Interval:
@@ -134,35 +191,79 @@ class Ranges:
         """Take a node to have these values, whatever its children have."""
         self._known[place] = values
 
+    def _narrow_to(self, place: int, values: Interval) -> None:
+        self.narrowed[place] = self[place].meet(values)
+        for later in [k for k in self._known if k > place]:
+            del self._known[later]
+        self._known.update(self.narrowed)
+
+    def _on(self, place: int, coordinates: Array, boxes: Interval) -> tuple[Interval, Floats]:
+        """Enclose a node on boxes, and guess how much halving each side would help."""
+        sides = shares(boxes, self.scales[coordinates])
+        if len(coordinates) > _MOST_SLOPES:
+            return on_boxes(self.formula, place, coordinates, boxes), sides
+        algebra = MeanValues(boxes, self.narrowed)
+        leaves = {i + 1: algebra.leaves[k] for k, i in enumerate(coordinates.tolist())}
+        (rows,) = self.formula.evaluate([place], leaves, algebra)
+        with np.errstate(all="ignore"):
+            doubt = (rows[2:].hi - rows[2:].lo) * self.scales[coordinates, None]
+            doubt = np.nan_to_num(doubt / doubt.max(axis=0), nan=1)
+        return rows[0], sides * (doubt + 0.01)
+
+    def _refined(
+        self, place: int, worst: Callable[[Interval], Array], boxes_allowed: int
+    ) -> Interval:
+        """Halve the boxes that `worst` picks from their values, while the work lasts."""
+        coordinates, cost = self.formula.coordinates(place), len(self.formula.live([place]))
+        budget = self.effort * min(boxes_allowed, _NODE_BOXES // cost)
+        boxes = self.box[coordinates][:, None]
+        values, gains = self._on(place, coordinates, boxes)
+        while budget > 0 and (cut := worst(values)).any():
+            fresh = halves(boxes[:, cut], gains[:, cut].argmax(axis=0), self.scales[coordinates])
+            found, more = self._on(place, coordinates, fresh)
+            found = found.meet(Interval.from_ends(np.tile(values.ends[cut], 2)))
+            boxes = Interval.from_ends(np.hstack([boxes.ends[:, ~cut], fresh.ends]))
+            values = Interval.from_ends(np.append(values.ends[~cut], found.ends))
+            gains, budget = np.hstack([gains[:, ~cut], more]), budget - max(len(found), _ROUND)
+        self._narrow_to(place, Interval(values.lo.min(), values.hi.max()))
+        return self[place]
+
+    def narrow(self, place: int) -> None:
+        """Bring a node's range nearer to the true one, at both ends."""
+
+        def outermost(values: Interval) -> Array:
+            share = min(max(4 / len(values), 0.1), 1)
+            low, high = np.sort(values.lo), np.sort(values.hi)[::-1]
+            k = int(share * (len(values) - 1))
+            return (values.lo <= low[k]) | (values.hi >= high[k])
+
+        if len(self.formula.supports[place]) <= _MOST_SLOPES and place not in self._tried:
+            self._tried.add(place)
+            self._refined(place, outermost, _BOXES // 4)
+
     def avoids(self, place: int, level: float, side: int, strictly: bool) -> bool:
         """Tell whether a node surely stays above a level (side 1) or below it (side -1).
 
         Boxes on which that is in doubt are halved. What is found narrows the node's range.
         """
 
-        def margin(values: Interval) -> Interval:
-            return (values - level) * side
-
         def clear(margins: Floats) -> Array:
             return margins > 0 if strictly else margins >= 0
 
-        whole, coordinates = self[place], self.formula.coordinates(place)
-        if clear(margin(whole).lo) or not len(coordinates):
-            return bool(clear(margin(whole).lo))
-        boxes, scales = self.box[coordinates][:, None], self.scales[coordinates]
-        cost = len(self.formula.live([place]))
-        budget, least = self.effort * min(_BOXES, _NODE_BOXES // cost), math.inf
-        for _ in range(int(min(64 * len(coordinates), self.effort * _NODE_BOXES / 256 / cost))):
-            boxes = halves(boxes, shares(boxes, scales).argmax(axis=0), scales)
-            margins = margin(on_boxes(self.formula, place, coordinates, boxes))
-            done, budget = clear(margins.lo), budget - boxes.shape[1]
-            least, boxes = min(least, margins.lo[done].min(initial=math.inf)), boxes[:, ~done]
-            if done.all():
-                self._known[place] = whole.meet(Interval(least, math.inf) * side + level)
-                return True
-            if budget < 0 or not clear(margins.hi).all():
-                break
-        return False
+        def in_doubt(values: Interval) -> Array:
+            margins = (values - level) * side
+            return ~clear(margins.lo) & clear(margins.hi).all()
+
+        node = self.formula.nodes[place]
+        if not level and (
+            node.kind == "product" or (node.kind == "sum" and len(node.children) == 1)
+        ):
+            for child in node.children if in_doubt(self[place]) else ():  # its factors tell more
+                self.sign(child, strictly)
+        found = self[place]
+        if self.formula.supports[place] and in_doubt(found):
+            found = self._refined(place, in_doubt, _BOXES)
+        return bool(clear(((found - level) * side).lo))
 
     def sign(self, place: int, strictly: bool = True) -> int:
         """Return 1 or -1 if a node surely has that sign, and else 0."""

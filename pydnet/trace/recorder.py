@@ -18,9 +18,11 @@ from .traced import CELL, Tape
 _ROWS = 3, 4  # of the two calls, whose formulas must agree
 
 
-def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> Any:
+def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
     try:
-        return f(x)
+        returned = f(x)
+        tape.formula.origin = tape.builder.definition
+        return tape.cells(returned)
     except NotProvableError:
         raise
     except Exception as error:
@@ -40,12 +42,10 @@ def _rows(f: Callable[..., Any], builder: Builder, count: int, vectorized: bool)
     tape, s = Tape(builder), builder.formula.s
     cells = np.zeros((count, s), CELL)
     cells["node"], cells["row"], cells["scale"] = np.arange(1, s + 1), np.arange(count)[:, None], 1
-    returned = _called(f, tape, Traced(tape, cells if vectorized else cells[0]))
+    found = _called(f, tape, Traced(tape, cells if vectorized else cells[0]))
     if tape.refused is not None:  # f caught it
         raise tape.refused
-    builder.formula.origin = here = builder.definition
-    found = tape.cells(returned)
-    found = found if vectorized else found[None]
+    here, found = builder.definition, found if vectorized else found[None]
     if found.shape[:1] != (count if vectorized else 1,):
         raise here.refusal(f"returns the shape {found.shape} for {count} points")
     rows = np.arange(len(found)).reshape(-1, *[1] * (found.ndim - 1))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,10 @@ from .._support.logs import log, log_factorial, log_product, raised, wide_up
 from .._support.rounding import Wide
 from ..weights.growth import ORDERS, Growth
 from .formula import Formula
-from .operations import OPERATIONS, Operation, power
+from .operations import OPERATIONS, Operation
 
 _TERMS = 32
-_RADII = 2.0 ** (np.arange(-48, 49) / 4)
+_RADII = 2.0 ** (np.arange(-48, 97) / 4)
 _POWERS = _RADII ** np.arange(_TERMS + 1)[:, None]
 _BINOMIALS = np.array(
     [[math.comb(n, k) or math.inf for k in range(_TERMS + 1)] for n in range(_TERMS + 1)], float
@@ -29,6 +29,7 @@ _BINOMIALS = np.array(
 # All that is computed is a sum of products of non-negative floats, with fewer than 2^20 roundings.
 _SLACK = 1 + 2.0**-32
 _UNDERFLOW = 2.0**-900
+_FEW = 64  # coordinates, up to which each gets a series of ratios
 _EXPONENTS = 1.0, 0.5, 0.0  # of a coordinate's share of the gradient, which are tried for b
 
 
@@ -46,7 +47,7 @@ class Series(NamedTuple):
         return _sound(_times(self.terms[1:, None], _POWERS[1:]).sum(axis=0) + self.rest)
 
 
-def _times(a: Floats, b: Floats) -> Floats:
+def _times(a: Any, b: Any) -> Floats:
     return np.where((a == 0) | (b == 0), 0, a * b)
 
 
@@ -127,6 +128,8 @@ class Majorants:
             terms[0] = size
         if operation.amplitude is not None:
             whole = _times(operation.amplitude(x).hi, np.expm1(r))
+        elif operation.total is not None:
+            whole = operation.total(r)
         else:
             powers = r ** np.arange(_TERMS + 1)[:, None]
             whole = _times(sizes[1:, None], powers[1:]).sum(axis=0)
@@ -138,6 +141,81 @@ class Majorants:
         return _finished(
             terms, _beyond(whole, terms), a.degree and a.degree * operation.degree, a.coordinates
         )
+
+
+class Ratios:
+    """The algebra of pairs: a node's series, and that of the node over its own value.
+
+    On a box the second does not pit the largest numerator against the least denominator. It is
+    there for nodes of one sign, and multiplied by their largest value it bounds the first.
+    """
+
+    def __init__(self, formula: Formula, plain: Majorants) -> None:
+        self.formula, self.plain, self.unit = formula, plain, Majorants(lambda _: Interval(1.0))
+
+    def pair(self, node: int | None, own: Series, ratio: Series | None = None) -> Pair:
+        """Let each of the two series improve the other."""
+        values = Interval(-own.terms[0], own.terms[0]) if node is None else self.plain.values(node)
+        own.terms[0] = min(own.terms[0], values.magnitude)
+        if ratio is not None:
+            own = _least(own, _scaled(ratio, own.terms[0]))
+        if (least := abs(values).lo) > 0:
+            other = _scaled(own, 1 / least)
+            ratio = other if ratio is None else _least(ratio, other)
+            ratio.terms[0] = 1
+        return own, ratio
+
+    def sum(self, node: int, terms: list[Pair], factors: Interval, constant: Interval) -> Pair:
+        """Terms of one sign make a mean of their ratios."""
+        own, ratios = (
+            self.plain.sum(node, [x[0] for x in terms], factors, constant),
+            [x[1] for x in terms],
+        )
+        if not terms or any(ratio is None for ratio in ratios):
+            return self.pair(node, own)
+        children = self.formula.nodes[node].children
+        signed = Interval.stack(
+            [*(self.plain.values(k) * factors[j] for j, k in enumerate(children)), constant]
+        )
+        if signed.lo.min() < 0 < signed.hi.max():
+            return self.pair(node, own)
+        first, rest = (np.array([x[k] for x in ratios if x]) for k in (0, 1))
+        largest = Series(
+            first.max(axis=0), rest.sum(axis=0), max(x.degree for x in ratios if x), own.coordinates
+        )
+        return self.pair(node, own, largest)
+
+    def multiply(self, a: Pair, b: Pair) -> Pair:
+        both = a[1] and b[1] and self.unit.multiply(a[1], b[1])
+        return self.pair(None, self.plain.multiply(a[0], b[0]), both)
+
+    def apply(self, child: int, operation: Operation, a: Pair) -> Pair:
+        own, ratio = self.plain.apply(child, operation, a[0]), None
+        if operation is OPERATIONS["exp"]:
+            ratio = Majorants(lambda _: Interval(0.0)).apply(0, operation, a[0])
+        elif a[1] is not None and operation is OPERATIONS["log"]:
+            found = self.unit.apply(0, operation, a[1])
+            found.terms[0] = own.terms[0]
+            own = _least(own, found)
+        elif a[1] is not None and operation.is_power:
+            ratio = self.unit.apply(0, operation, a[1])
+        return self.pair(None, own, ratio)
+
+
+Pair = tuple[Series, Series | None]
+
+
+def _scaled(x: Series, factor: Any) -> Series:
+    return x._replace(terms=_sound(_times(x.terms, factor)), rest=_sound(_times(x.rest, factor)))
+
+
+def _least(a: Series, b: Series) -> Series:
+    return Series(
+        np.minimum(a.terms, b.terms),
+        np.minimum(a.rest, b.rest),
+        min(a.degree, b.degree),
+        a.coordinates,
+    )
 
 
 class Leaf(NamedTuple):
@@ -161,10 +239,7 @@ def _sensitivities(
         if node.kind == "sum":
             slopes = formula.factors(place)[0].magnitude
         else:
-            operations = (
-                [OPERATIONS[node.kind]] if node.kind != "product" else map(power, node.numbers)
-            )
-            pairs = [x.taylor(typical(k), 1).magnitude for x, k in zip(operations, node.children)]
+            pairs = [x.taylor(typical(k), 1).magnitude for k, x in formula.operations(place)]
             values, slopes = np.clip(pairs, 1e-30, 1e30).T
             slopes = slopes / values * np.exp(np.clip(np.log(values).sum(), -200, 200))
         for child, slope in zip(node.children, np.minimum(slopes * pull[place], 1e200).tolist()):
@@ -208,12 +283,14 @@ def majorise(
     leaves: Mapping[int, Leaf],
     values: Callable[[int], Interval],
     typical: Callable[[int], Interval],
+    on_box: bool = False,
 ) -> tuple[Growth, Floats]:
     """Return Gamma and b such that each derivative of each root in z is at most Gamma_l b^nu.
 
     `values` encloses the nodes where that shall hold, and `typical` where most of the mass is.
     """
     algebra, widths = Majorants(values), np.array([leaf.width for leaf in leaves.values()])
+    ratios = Ratios(formula, algebra)
     coordinates = np.array([leaf.coordinate for leaf in leaves.values()], np.intp)
     sizes = np.array([values(place).magnitude for place in leaves])
     scales, no_rest = np.array([leaf.scale for leaf in leaves.values()]), np.zeros(len(_RADII))
@@ -229,7 +306,15 @@ def majorise(
                 k: Series(row, no_rest, 1, i)
                 for k, row, i in zip(leaves, first, coordinates[:, None])
             }
-            found = formula.evaluate(roots, known, algebra)
+            if on_box:
+                pairs: dict[int, Pair] = {
+                    k: (x, None) if len(leaves) > _FEW else ratios.pair(k, x)
+                    for k, x in known.items()
+                }
+                found = [pair[0] for pair in formula.evaluate(roots, pairs, ratios)]
+                known = {k: pair[0] for k, pair in pairs.items()}
+            else:
+                found = formula.evaluate(roots, known, algebra)
             price = sum(float(x.terms[1] / 8 + x.terms[2:6].sum()) for x in found)
             if best is None or price < best[0]:
                 best = price, b, found, _exponential(formula, roots, known, algebra)

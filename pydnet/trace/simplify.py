@@ -59,9 +59,7 @@ class Simplifier:
                 # softplus(a) - a is softplus(-a), which is bounded on one side as neither is.
                 moved = min(leaves[soft], -factor, key=abs)
                 leaves[soft], factor = leaves[soft] - moved, factor + moved
-                pairs.append(
-                    (self.apply("softplus", self.sum([(self._done[place], -UNIT)])), moved)
-                )
+                pairs.append((self.apply("softplus", self._negated(self._done[place])), moved))
             if node.kind == "softplus":
                 softened[node.children[0]] = place
             if node.kind != "sum":
@@ -84,7 +82,21 @@ class Simplifier:
                 constant += factor * node.constant
             else:
                 flat.append((place, factor))
-        return self.formula.sum(flat, constant)
+        found = self.formula.sum(flat, constant)
+        if (inner := self._beside_constant(found, "expit", -1)) is not None:  # 1 - expit(a)
+            return self.formula.sum([(self.formula.apply("expit", self._negated(inner)), constant)])
+        return found
+
+    def _negated(self, place: int) -> int:
+        return self.sum([(place, -UNIT)])
+
+    def _beside_constant(self, place: int, kind: str, sign: int) -> int | None:
+        """If a node is c (1 + sign kind(a)), return a."""
+        node = self.formula.nodes[place]
+        if node.kind != "sum" or node.numbers != (sign * node.constant,):
+            return None
+        inner = self.formula.nodes[node.children[0]]
+        return inner.children[0] if inner.kind == kind else None
 
     def _is_positive(self, place: int, strictly: bool = False) -> bool:
         least = self.ranges[place].lo
@@ -107,6 +119,17 @@ class Simplifier:
                 number *= value ** int(p)
             elif node.kind == "exp":
                 exponents.append((node.children[0], p))
+            elif (
+                p < 0 < node.constant and (a := self._beside_constant(place, "exp", 1)) is not None
+            ):
+                stack += [
+                    (formula.constant(node.constant), p),
+                    (formula.apply("expit", self._negated(a)), -p),
+                ]
+            elif (
+                node.kind == "expit" and self.factoring
+            ):  # in logarithms, many of them make one sum
+                exponents.append((formula.apply("softplus", self._negated(node.children[0])), -p))
             elif node.kind == "product" and (whole or all(map(self._is_positive, node.children))):
                 stack += [(child, p * q) for child, q in node.pairs]
             elif (
@@ -151,6 +174,14 @@ class Simplifier:
         formula, node = self.formula, self.formula.nodes[child]
         if name == "exp" and node.kind == "log":
             return node.children[0]
+        if name == "log" and node.kind == "expit":
+            return self._negated(formula.apply("softplus", self._negated(node.children[0])))
+        if (
+            name == "log"
+            and node.constant == 1
+            and (a := self._beside_constant(child, "exp", 1)) is not None
+        ):
+            return formula.apply("softplus", a)
         if name not in ("log", "cos"):
             return formula.apply(name, child)
         number, powers = self._factors([(child, UNIT)])

@@ -77,9 +77,11 @@ class Tape:
             raise self.refusal(f"meets values of the type {array.dtype}", "keep to real numbers")
         cells = np.empty(array.shape, CELL)
         cells["node"], cells["row"], cells["scale"] = ONE, -1, array
-        if not np.isfinite(cells["scale"]).all():
+        if np.isinf(cells["scale"]).any():
+            raise self.refusal("meets an infinite constant", "write it with NumPy's own functions")
+        if np.isnan(cells["scale"]).any():
             raise self.refusal(
-                "meets a constant that is NaN or infinite, or a plain array that was filled in place",
+                "meets a constant that is NaN, or a plain array that was filled in place",
                 "start such an array with np.zeros_like(x[:, 0]), or join results with np.stack",
             )
         return cells

@@ -53,7 +53,7 @@ class AnalyticWeights(Weights):
 
     def __init__(
         self,
-        Gamma: float | Callable[[int], float] | ArrayLike,
+        Gamma: float | Callable[[int], float] | ArrayLike | Growth,
         b: ArrayLike,
         *,
         at: ArrayLike | None = None,

@@ -127,6 +127,7 @@ CALLS = [
     (tractability.cutoff, {**FAMILY, "delta": 0.5}),
     (tractability.constant, {**FAMILY, "delta": 0.5}),
     (tractability.points_needed, {"eps": 0.125, **FAMILY}),
+    (norms.derive, {"f": total, "measure": MEASURE, "effort": 0.5}),
     (norms.ridge, {"beta": [1, 0.5], "derivatives": [1, 2]}),
     (norms.product, {"sizes": [1, 2], "slopes": [1, 3]}),
     (norms.estimate, {"f": total, "measure": MEASURE, "samples": 4, "rng": 0}),
@@ -221,7 +222,12 @@ SELDOM_RIGHT = [
     ProductMeasure([Marginal.from_samples([1])] * 2),
 ]
 # Legal requests: two for hours of work, and one that `total` is not written for.
-SKIPPED = {("integrate", "n", 2**40), ("error_bound", "n", 2**40), ("integrate", "vectorized", 0)}
+SKIPPED = {
+    ("integrate", "n", 2**40),
+    ("error_bound", "n", 2**40),
+    ("integrate", "vectorized", 0),
+    ("derive", "vectorized", 0),
+}
 
 
 def plain(value):
