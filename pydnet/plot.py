@@ -189,13 +189,17 @@ def convergence(
         ("standard error", "C0--", [result.standard_error for result in results]),
         ("true error", "ko", errors),
     ]
-    curves = [curve for curve in curves if curve[2][0] is not None]
+    curves = [curve for curve in curves if any(value is not None for value in curve[2])]
     if not curves:
         raise ValueError("there is no error to draw: give exact, replicates, or weights and norm")
     axes = _axes(ax).item()
     for label, style, values in curves:
         axes.plot(
-            sizes, [np.max(value) or np.nan for value in values], style, label=label, markersize=4
+            sizes,
+            [np.max(0 if value is None else value) or np.nan for value in values],
+            style,
+            label=label,
+            markersize=4,
         )
     axes.set_xscale("log", base=2)
     axes.set(yscale="log", xlabel="points $N$", ylabel="error")

@@ -52,3 +52,21 @@ def test_the_map_of_t_values():
     net = pydnet.niederreiter(6).net(8)
     expected = [[net.t_value({i, j}) for j in range(6)] for i in range(6)]
     assert plot.t_values(net).images[0].get_array().tolist() == expected
+
+
+def test_convergence_with_analytic_weights():
+    weights, cube = (
+        pydnet.AnalyticWeights(np.exp(1.5), [1, 0.5]),
+        pydnet.ProductMeasure.uniform(0, [1, 1]),
+    )
+    axes = plot.convergence(
+        lambda x: np.exp(x @ [1, 0.5]),
+        cube,
+        lambda m: pydnet.cbc(m, weights, interlacing=2),
+        m=[4, 10],
+        exact=np.expm1(1) * np.expm1(0.5) * 2,
+        weights=weights,
+        norm=1,
+    )
+    bound, error = (line.get_ydata() for line in axes.lines)
+    assert np.all(error <= bound) and bound[1] < bound[0] / 2**9

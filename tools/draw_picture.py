@@ -17,12 +17,13 @@ pair = pydnet.ProductMeasure([stats.beta(2, 5), rough])
 plot.projections(pydnet.sobol(2).net(7), measure=pair, intervals=(3, 3), ax=axes[:2])
 
 beta = 1 / np.arange(1, 51) ** 2
-weights, norm = pydnet.norms.ridge(beta, np.exp(beta.sum()))
+measure = pydnet.ProductMeasure([stats.beta(2, 5)] * 50)
+weights, norm = pydnet.norms.derive(lambda x: np.exp(x @ beta), measure)
 plot.convergence(
     lambda x: np.exp(x @ beta),
-    pydnet.ProductMeasure([stats.beta(2, 5)] * 50),
+    measure,
     lambda m: pydnet.cbc(m, weights, distinct=True),
-    m=range(8, 21),
+    m=range(8, 19),
     exact=special.hyp1f1(2, 7, beta).prod(),
     weights=weights,
     norm=norm,

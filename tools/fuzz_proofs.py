@@ -55,6 +55,7 @@ def expression(rng: random.Random, s: int, depth: int) -> Expression:
     if kind == "call":
         return kind, rng.choice(list(UNARY)), inner
     if kind == "**":
+        inner = ("*", ("line", rng.choice([1, 3]), []), inner)
         return kind, inner, rng.choice([2, 3, -1, -2, 0.5, 1.7, -0.3])
     if kind == "twice":  # one subexpression in two places, which the simplifier may cancel
         return "/", inner, ("+", inner, ("call", "exp", expression(rng, s, depth - 1)))

@@ -1,4 +1,4 @@
-"""Print the tables of docs/bounds.md, higher-order.md and proofs.md: how far each bound lies above what it bounds."""
+"""Print the manual's tables of how far each bound lies above what it bounds."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ from ..nets import DigitalNet, Rule, dual
 from ..nets.net import as_net
 from ..nets.parts import missing_ranks
 from ..nets.rule import as_rule
-from ..weights.base import Weights, as_weights
+from ..weights.base import Weights, as_weights, dual_exponent
 from ..weights.structures import Structure
 from .methods import node_error, on_domain
 from .norms import EXACT_S
@@ -105,7 +105,7 @@ def quality(
         False all, have t_u bounded by m and by the degrees of Sobol's or Niederreiter's
         polynomials.
     """
-    net, q, exact = as_net("net", net), checks.dual_exponent(p), checks.flag("exact", exact)
+    net, q, exact = as_net("net", net), dual_exponent(weights, p), checks.flag("exact", exact)
     m = checks.integer("the m of net", net.m, 1)
     weights, sides = as_weights(weights, net.s), sides_of(domain, net.s)
     require_regular("net", missing_ranks(net.words), 2)
@@ -129,7 +129,7 @@ def sequence(
     """
     rule, q, exact = (
         as_rule("sequence", sequence),
-        checks.dual_exponent(p),
+        dual_exponent(weights, p),
         checks.flag("exact", exact),
     )
     n = checks.integer("n", n, 2, rule.n, f"the sequence has 2**{rule.m} points")

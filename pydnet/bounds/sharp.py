@@ -13,7 +13,7 @@ from ..measures.product import ProductMeasure, as_measure
 from ..nets import DigitalNet, Rule
 from ..nets.net import as_net, point_count
 from ..nets.rule import as_rule
-from ..weights.base import Weights, as_weights
+from ..weights.base import Weights, as_weights, dual_exponent
 from . import first_order, higher_order, selection
 from .methods import Method, NoBoundError, Question, on_domain
 
@@ -49,7 +49,7 @@ def question_of(
 ) -> Question:
     """Check the arguments that the bounds share."""
     q, workers, weights = (
-        checks.dual_exponent(p),
+        dual_exponent(weights, p),
         threads.count(workers),
         as_weights(weights, rule.s),
     )
@@ -125,7 +125,7 @@ def error_bound(
 
 def trivial(weights: Weights, domain: Domain = None, *, p: float = math.inf) -> float:
     """Return the q-norm of gamma_u L_u, which bounds the error of any rule."""
-    q, sides = checks.dual_exponent(p), sides_of(domain, as_weights(weights).s)
+    q, sides = dual_exponent(weights, p), sides_of(domain, as_weights(weights).s)
     return on_domain(weights, domain).norm(sides, q).upper
 
 

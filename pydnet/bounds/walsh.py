@@ -18,7 +18,7 @@ from ..measures.domain import Domain, sides_of
 from ..nets import DigitalNet, Rule
 from ..nets.net import as_net
 from ..nets.parts import missing_ranks
-from ..weights.base import Weights, as_weights
+from ..weights.base import Weights, as_weights, dual_exponent
 from ..weights.structures import Listed
 from .methods import Question, node_error, on_domain
 from .norms import EXACT_S, Tail, subset_norm
@@ -131,7 +131,7 @@ def dual_net(
     workers : int, optional
         The number of threads.
     """
-    q, workers = checks.dual_exponent(p), threads.count(workers)
+    q, workers = dual_exponent(weights, p), threads.count(workers)
     if isinstance(points, Rule):
         net = as_net("points", points)
         weights, sides = as_weights(weights, net.s), sides_of(domain, net.s)

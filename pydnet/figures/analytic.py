@@ -70,7 +70,7 @@ def _digit_setting(weights: Any, measure: ProductMeasure) -> tuple[Growth, Float
             sides.append(law.b - law.a)
         else:
             u = centred(law, None)
-            sides.append(u.scale * min(12 * np.exp(min(u.log_sizes[1], 0)), 4) ** 0.5)
+            sides.append(2 * u.scale * u.width)
     try:
         growth = weights.on_box(measure.box.a, measure.box.b).growth
     except NoPromiseError:

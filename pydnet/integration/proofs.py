@@ -17,7 +17,7 @@ from ..measures.domain import unbounded
 from ..measures.law import GRID_BITS
 from ..nets import Rule
 from ..weights import AnalyticWeights
-from ..weights.base import Weights, as_weights
+from ..weights.base import Weights, as_weights, dual_exponent
 from ..weights.estimates import is_estimated
 
 _QUICK_STEPS = 2**27  # points times coordinates of a bound that comes at once
@@ -133,7 +133,7 @@ class Prover:
             if weights is not None or norm is not None:
                 notes.append("no bounds: they need both weights and norm")
             return Proof(notes=(*notes, *measure.laws.caveats()))
-        q = checks.dual_exponent(p)
+        q = dual_exponent(weights, p)
         question = Question(
             rule, weights, domain_for(weights, measure), q, self.workers, self.center, rough=True
         )

@@ -17,6 +17,7 @@ from .errors import InfiniteVariance
 from .law import GRID_BITS, Law
 from .levels import Levels
 from .partition import far_tails, partition
+from .piecewise import Uniform
 
 T = TypeVar("T")
 POWERS = 512  # that `log_sizes` covers
@@ -34,12 +35,20 @@ def powers_of(u: Interval, count: int) -> Iterator[Interval]:
             odd, even = (odd * square, even) if power % 2 else (odd, even * square)
 
 
+def rough_moments(masses: Interval, values: Interval) -> tuple[float, float]:
+    """Guess the mean of values on cells, and sqrt(3) times their standard deviation."""
+    middle = np.clip(values.lo, -1e150, 1e150) / 2 + np.clip(values.hi, -1e150, 1e150) / 2
+    mean = float((masses.hi * middle).sum())
+    return mean, math.sqrt(3 * (masses.hi * (middle - mean) ** 2).sum())
+
+
 class Variable(abc.ABC):
     """A function u of one coordinate: (g(x) - center) / scale. It keeps what it has computed."""
 
     law: Law
     center: float
     scale: float  # a power of two
+    width: float  # half the length of a uniform law with about u's mean square; for guesses only
     partition_bits = 16, 22
 
     def __init__(self) -> None:
@@ -114,13 +123,6 @@ class Variable(abc.ABC):
 
         return self.kept("sizes", compute)
 
-    @property
-    def width(self) -> float:
-        """Half the length of a uniform law with u's mean square, or about; for guesses only."""
-        return self.kept(
-            "width", lambda: float(np.exp(np.clip(self.log_sizes[1] / 2 + 0.55, -30, 2)))
-        )
-
     def moments(self, count: int, m: int, workers: int) -> Interval:
         """Enclose E u^v for v = 1 ... count, closely enough for 2^m points."""
         bits = int(np.clip(m + _FINER, *self.partition_bits))
@@ -168,11 +170,16 @@ class Variable(abc.ABC):
 class Centred(Variable):
     """u = (x - center) / scale."""
 
-    def __init__(self, law: Law, center: float) -> None:
+    def __init__(self, law: Law, center: float | None) -> None:
         super().__init__()
-        self.law, self.center = law, center
-        far = max(abs(end - center) for end in law.extent)
+        if isinstance(law, Uniform):
+            mean, spread = law.a / 2 + law.b / 2, law.b / 2 - law.a / 2
+        else:
+            mean, spread = rough_moments(*partition(law, 0, 1))
+        self.law, self.center = law, min(max(mean, law.a), law.b) if center is None else center
+        far = max(abs(end - self.center) for end in law.extent)
         self.scale = 2.0 ** min(max(math.frexp(far)[1], -1000), 1000)
+        self.width = min(max(spread / self.scale, 2.0**-40), 8)
 
     def enclose(self, x: Interval) -> Interval:
         return (x - self.center) * (1 / self.scale)
@@ -226,7 +233,5 @@ def centred(law: Law, center: float | None) -> Centred:
     """Return the variable x - center, which the law keeps. None stands for about the mean."""
     known = vars(law).setdefault("_cache_variables", {})
     if center not in known:
-        masses, x = partition(law, 0, 1)
-        mean = float(np.clip((masses.hi * (x.lo / 2 + x.hi / 2)).sum(), law.a, law.b))
-        known[center] = Centred(law, mean if center is None else center)
+        known[center] = Centred(law, center)
     return known[center]

@@ -11,7 +11,7 @@ from .._support.interval import Interval
 from .._support.logs import log
 from ..measures.law import Law
 from ..measures.partition import far_tails, partition
-from ..measures.variables import Variable, powers_of
+from ..measures.variables import Variable, powers_of, rough_moments
 from .formula import Formula
 from .jets import derivatives
 from .ranges import on_boxes
@@ -28,11 +28,9 @@ class Feature(Variable):
         super().__init__()
         self.law, self.formula, self.node = law, formula, node
         masses, x = partition(law, 0, 1)
-        values = self._values(x)
-        middle = np.clip(values.lo, -1e300, 1e300) / 2 + np.clip(values.hi, -1e300, 1e300) / 2
-        self.center = float((masses.hi * middle).sum())
-        spread = float((masses.hi * np.abs(middle - self.center)).sum()) or abs(self.center) or 1.0
-        self.scale = 2.0 ** min(max(math.frexp(spread)[1] + 1, -1000), 1000)
+        self.center, spread = rough_moments(masses, self._values(x))
+        self.scale = 2.0 ** min(max(math.frexp(spread or self.center)[1], -1000), 1000)
+        self.width = max(spread / self.scale, 2.0**-40)
 
     def _values(self, x: Interval) -> Interval:
         x = x.meet(Interval(self.law.a, self.law.b))

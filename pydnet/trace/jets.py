@@ -52,7 +52,7 @@ class Jets:
             corner = tuple(map(slice, term.shape[:-1]))
             total[corner] = total[corner] + term * factors[k]
             self.work += 2 * term.ends.size + _STEP_WORK
-        if node in self.values:
+        if terms and node in self.values:
             total[(0,) * self.directions] = self.values[node]
         return total
 
@@ -75,7 +75,7 @@ class Jets:
         origin = (0,) * self.directions
         count = int(min(a.shape[:-1].count(2), operation.degree))
         taylor, rest = (
-            operation.taylor(self.values.get(child, a[origin]), count),
+            operation.taylor(self.values.get(child, a[origin]) if count else a[origin], count),
             Interval.from_ends(a.ends.copy()),
         )
         rest[origin], self.work = 0.0, self.work + 8 * _STEP_WORK

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support.frozen import cached
 from .._support.interval import Interval
 from .._support.rounding import Wide
 from ..figures.composite import Part
@@ -41,12 +42,19 @@ class Analysis:
         self.formula, self.measure, self.effort = formula, measure, effort
         self.ranges = ranges_of(formula, measure, effort)
         self.plain, self.factored = Simplifier(self.ranges), Simplifier(self.ranges, factoring=True)
-        laws = measure.laws
-        self._coordinates: list[Variable] = [centred(laws.distinct[k], None) for k in laws.index]
+        self._features: dict[Hashable, Variable] = {}
+
+    @cached
+    def _coordinates(self) -> list[Variable]:
+        laws = self.measure.laws
+        return [centred(laws.distinct[k], None) for k in laws.index]
+
+    @cached
+    def _typical(self) -> Ranges:
+        """The ranges where most of the mass is, for guesses."""
         middles, widths = np.array([(x.center, x.scale * x.width) for x in self._coordinates]).T
         most = Interval(middles - widths, middles + widths).meet(self.ranges.box)
-        self._typical = Ranges(formula, most, self.ranges.scales)
-        self._features: dict[Hashable, Variable] = {}
+        return Ranges(self.formula, most, self.ranges.scales)
 
     def _is_single(self, place: int) -> bool:
         return len(self.formula.supports[place]) <= 1

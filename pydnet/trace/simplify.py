@@ -85,7 +85,32 @@ class Simplifier:
         found = self.formula.sum(flat, constant)
         if (inner := self._beside_constant(found, "expit", -1)) is not None:  # 1 - expit(a)
             return self.formula.sum([(self.formula.apply("expit", self._negated(inner)), constant)])
-        return found
+        return self._quadratic_root(found) or found
+
+    def _single_power(self, place: int, p: Fraction) -> int | None:
+        """If a node is a^p, return a."""
+        node = self.formula.nodes[place]
+        return node.children[0] if node.kind == "product" and node.numbers == (p,) else None
+
+    def _quadratic_root(self, place: int) -> int | None:
+        """sqrt(a^2 + b) + a is sqrt(b) exp(arcsinh(a / sqrt(b))), in which nothing cancels."""
+        formula, node, half = self.formula, self.formula.nodes[place], Fraction(1, 2)
+        for root, factor in node.pairs if node.kind == "sum" and len(node.pairs) > 1 else ():
+            under = self._single_power(root, half)
+            if under is None or (inner := formula.nodes[under]).kind != "sum":
+                continue
+            rest = formula.sum(
+                ((k, x / factor) for k, x in node.pairs if k != root), node.constant / factor
+            )
+            for square, _ in filter(lambda pair: pair[1] == 1, inner.pairs):
+                if self._single_power(square, Fraction(2)) not in (rest, self._negated(rest)):
+                    continue
+                b = self.sum([(under, UNIT), (square, -UNIT)])
+                if self._is_positive(b, strictly=True):
+                    angle = formula.apply("arcsinh", self.product([(rest, UNIT), (b, -half)]))
+                    product = self.product([(b, half), (formula.apply("exp", angle), UNIT)])
+                    return self.sum([(product, factor)])
+        return None
 
     def _negated(self, place: int) -> int:
         return self.sum([(place, -UNIT)])

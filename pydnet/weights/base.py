@@ -81,6 +81,12 @@ def coordinate_weights(name: str, values: ArrayLike) -> Floats:
     return array
 
 
+def dual_exponent(weights: Any, p: Any) -> float:
+    """Return q with 1/p + 1/q = 1. Weights of higher order bound each derivative by itself."""
+    q = checks.dual_exponent(p)
+    return 1.0 if isinstance(weights, Weights) and weights.higher_order else q
+
+
 def as_weights(weights: Any, s: int | None = None) -> Weights:
     """Check that an argument is weights, for s coordinates if s is given."""
     if not isinstance(weights, Weights):

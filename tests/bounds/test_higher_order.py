@@ -272,6 +272,7 @@ def test_a_promise_at_a_point_is_not_taken_for_one_on_the_box():
     error = special.exprel(5) - np.exp(5 * net.points()).mean()
     for bound in (bounds.measure_free, bounds.dual_net, bounds.quality, bounds.measure_aware):
         assert bound(net, weights, cube(1)) >= error > 1
+    assert bounds.trivial(AnalyticWeights(1, [1, 1]), p=1) >= 3  # it is a promise for p = inf
     assert bounds.trivial(weights) >= 5 * math.exp(5)
     assert bounds.trivial(AnalyticWeights(math.factorial, [0.5], at=0)) == pytest.approx(
         2, rel=1e-6

@@ -108,6 +108,10 @@ WAYS = {
         + np.log(1 + np.exp(-x[:, 2] * x[:, 0]))
         + np.log(special.expit(x @ B))
     ),
+    "roots of quadratics": lambda x: (
+        1 / (np.sqrt((x @ B) ** 2 + x[:, 1]) - x @ B)
+        - 2 * (x[:, 0] + np.sqrt(x[:, 0] ** 2 + x[:, 2])) ** 2
+    ),
     "a constant": lambda x: np.full(len(x), 2.5),
 }
 
