@@ -71,6 +71,14 @@ class Analysis:
                 groups.setdefault(self.formula.supports[pair[0]], []).append(pair)
         return list(groups.values()), [pair for pair in pairs if not self._is_single(pair[0])]
 
+    def _splits(self, exponent: int, beside_others: bool) -> bool:
+        """Whether exp of a sum is better read as a product: if it is a factor of one, or if its
+        series might diverge, as that of exp(-x^2) does for a normal x."""
+        is_curved = any(k > self.formula.s for k, _ in self._pairs(exponent, "sum"))
+        may_diverge = is_curved and not np.isfinite(self.ranges[exponent].magnitude)
+        few = len(self.formula.supports[exponent]) <= _SPLIT_EXPONENTIAL
+        return few and (beside_others or may_diverge)
+
     def _products(self, place: int, most: float) -> Terms | None:
         """Write a node as a sum of at most so many products of functions of one coordinate."""
         formula, choices = self.formula, []
@@ -86,11 +94,7 @@ class Analysis:
                     (k, x * y) for found, y in zip(inner, node.numbers) for k, x in found or []
                 ]
                 choices.append([*terms, (formula.constant(1), node.constant)])
-            elif (
-                node.kind == "exp"
-                and several
-                and len(formula.supports[child]) <= _SPLIT_EXPONENTIAL
-            ):
+            elif node.kind == "exp" and self._splits(node.children[0], several):
                 exponent = formula.nodes[node.children[0]]
                 groups, others = self._by_coordinate(self._pairs(node.children[0], "sum"))
                 if others:

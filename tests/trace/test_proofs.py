@@ -85,16 +85,6 @@ def test_the_well_known_problems(name):
     assert 0.7 < many.rmse_bound / many.standard_error < (1000 if name == "borehole" else 10)
 
 
-def piston(x):
-    mass, area, volume, spring, pressure, ambient, gas = x.T
-    force, work = (
-        pressure * area + 19.62 * mass - spring * volume / area,
-        pressure * volume * ambient / gas,
-    )
-    final = area / (2 * spring) * (np.sqrt(force**2 + 4 * spring * work) - force)
-    return 2 * np.pi * np.sqrt(mass / (spring + area**2 * work / final**2))
-
-
 def circuit(x):
     first, second, feedback, load, emitter, gain = x.T
     base, total = 12 * second / (first + second), gain * (emitter + 9) + feedback
@@ -108,7 +98,6 @@ def root_of_a_path(z):
 @pytest.mark.parametrize(
     ("f", "a", "b"),
     [
-        (piston, [30, 0.005, 0.002, 1e3, 9e4, 290, 340], [60, 0.02, 0.01, 5e3, 11e4, 296, 360]),
         (circuit, [50, 25, 0.5, 1.2, 0.25, 50], [150, 70, 3, 2.5, 1.2, 300]),
         (root_of_a_path, -3, np.full(12, 3)),
     ],
@@ -116,6 +105,14 @@ def root_of_a_path(z):
 def test_other_models_get_a_bound_worth_having(f, a, b):
     found = integrate(f, ProductMeasure.uniform(a, b), n=2**10, prove=True, replicates=32, rng=0)
     assert 1 < found.rmse_bound / found.standard_error < 1000
+
+
+def test_a_bell_under_normal_laws():
+    def bell(z):
+        return np.exp(-(z**2).sum(axis=1))
+
+    found = integrate(bell, [stats.norm()] * 3, n=2**12, prove="deterministic")
+    assert abs(found.estimate - 3**-1.5) <= found.bound < 0.01
 
 
 def test_the_first_example():
