@@ -239,7 +239,7 @@ def figures() -> None:
 
 
 def integrals() -> None:
-    """The README's integral. Each run starts from a new measure, and includes the bounds."""
+    """exp(sum x_j / j^2) under Beta(2, 5). Each run has a new measure, and includes the bounds."""
     weights, law = decaying(50), stats.beta(2, 5)
     beta, rule = weights.gamma, pydnet.cbc(16, weights)
 

@@ -193,7 +193,7 @@ def evaluate(
     passes = _Passes(words, kernel, structure, peak, workers)
     best = Enclosure(math.inf, math.inf)
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        attempts: list[Callable[[], Enclosure]] = [passes] * 2 * (kernel.components == 1)
+        attempts: tuple[Callable[[], Enclosure], ...] = (passes,) * 2 * (kernel.components == 1)
         for attempt in [*attempts, lambda: _dual_side(words, kernel, structure, peak)]:
             found = attempt()
             if found.error < best.error and math.isfinite(found.value):

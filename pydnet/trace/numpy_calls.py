@@ -11,20 +11,16 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._core.types import Array
+from .arrays import METHODS, REARRANGING, REARRANGING_METHODS, accumulate, einsum
 from .errors import NotProvableError
 from .traced import Recorded, Tape
 from .ufuncs import TESTS, UFUNCS
 
 _NUMPY = "use NumPy's functions, such as np.exp for math.exp, on x as it comes"
 _STEPPED = {"floor", "ceil", "rint", "trunc", "floor_divide", "remainder", "fmod", "heaviside"}
-
-
-def _is_constant(cells: Array) -> bool:
-    return not cells["node"].any()
 
 
 def _remembering(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -108,7 +104,7 @@ class Traced(Recorded, NDArrayOperatorsMixin):
         )
 
     def __getattr__(self, name: str) -> Any:
-        if name in _REARRANGING_METHODS:
+        if name in REARRANGING_METHODS:
             return lambda *a, **k: self._like(getattr(self.cells, name)(*a, **k))
         if name in _FUNCTIONS and hasattr(np.ndarray, name):
             return functools.partial(getattr(np, name), self)
@@ -131,10 +127,10 @@ class Traced(Recorded, NDArrayOperatorsMixin):
             operands = [tape.cells(x) for x in inputs]
             answers = tape.each(functools.partial(TESTS[name], tape.builder), *operands)
             return np.reshape(answers, np.broadcast(*operands).shape)[()]
-        if name not in (*UFUNCS, "matmul", "vecdot") or method not in _METHODS:
+        if name not in (*UFUNCS, "matmul", "vecdot") or method not in METHODS:
             kind = "jumps" if name in _STEPPED else "is not an operation that pydnet can bound"
             raise tape.refusal(kind, "write it with others")
-        found = _METHODS[method](tape, name, *(tape.cells(x) for x in inputs), **options)
+        found = METHODS[method](tape, name, *(tape.cells(x) for x in inputs), **options)
         if isinstance(out, Traced) and out.ndim:
             out.cells[...] = found
             return out
@@ -147,8 +143,8 @@ class Traced(Recorded, NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         tape, name = self.tape, function.__name__
         tape.begin(name)
-        if name in _REARRANGING:
-            count = _REARRANGING[name]
+        if name in REARRANGING:
+            count = REARRANGING[name]
             listed = isinstance(arguments[0], list | tuple) and name.endswith(
                 ("stack", "concatenate")
             )
@@ -197,102 +193,12 @@ def _on_entries(function: Callable[..., Any], reflected: bool = False) -> Callab
     return method
 
 
-for _name in ("add", "sub", "mul", "truediv", "pow"):
+_ARITHMETIC = "add", "sub", "mul", "truediv", "pow"
+for _name in _ARITHMETIC:
     setattr(_Entry, f"__r{_name}__", _on_entries(getattr(operator, _name), reflected=True))
-for _name in (
-    "add",
-    "sub",
-    "mul",
-    "truediv",
-    "pow",
-    "neg",
-    "pos",
-    "abs",
-    "lt",
-    "le",
-    "gt",
-    "ge",
-    "eq",
-    "ne",
-):
+for _name in (*_ARITHMETIC, "neg", "pos", "abs", "lt", "le", "gt", "ge", "eq", "ne"):
     setattr(_Entry, f"__{_name}__", _on_entries(getattr(operator, _name)))
 setattr(_Entry, "__bool__", _on_entries(bool))  # noqa: B010
-
-
-def _call(tape: Tape, name: str, *operands: Array) -> Array:
-    if name == "vecdot":
-        return _einsum(tape, "...i,...i->...", *operands)
-    if name == "matmul":
-        a, b = operands
-        left, right = (
-            ("...ij", "i") if a.ndim > 1 else ("j", ""),
-            ("...jk", "k") if b.ndim > 1 else ("j", ""),
-        )
-        return _einsum(tape, f"{left[0]},{right[0]}->...{left[1]}{right[1]}", a, b)
-    for factor, other in (operands, operands[::-1]) if name == "multiply" else ():
-        if _is_constant(factor):
-            return tape.scaled(other, factor["scale"])
-    return tape.map(functools.partial(UFUNCS[name], tape.builder), *operands)
-
-
-def _reduce(tape: Tape, name: str, cells: Array, axis: Any = 0, keepdims: bool = False) -> Array:
-    axes = normalize_axis_tuple(range(cells.ndim) if axis is None else axis, cells.ndim)
-    moved = np.moveaxis(cells, axes, range(-len(axes), 0))
-    kept = moved.shape[: moved.ndim - len(axes)]
-    lines = moved.reshape(*kept, math.prod(moved.shape[len(kept) :]))
-
-    def folded(nodes: list[int], scales: list[float]) -> int:
-        return functools.reduce(
-            functools.partial(UFUNCS[name], tape.builder), map(tape.node, nodes, scales)
-        )
-
-    found = tape.reduce({"add": tape.added, "multiply": tape.multiplied}.get(name, folded), lines)
-    return np.expand_dims(found, axes) if keepdims else found
-
-
-def _accumulate(tape: Tape, name: str, cells: Array, axis: int | None = 0) -> Array:
-    found = (cells.ravel() if axis is None else cells).copy()
-    steps = np.moveaxis(found, axis or 0, 0)
-    for k in range(1, len(steps)):
-        steps[k] = _call(tape, name, steps[k - 1, ...], steps[k, ...])
-    return found
-
-
-def _outer(tape: Tape, name: str, a: Array, b: Array) -> Array:
-    return _call(tape, name, a.reshape(*a.shape, *[1] * b.ndim), b)
-
-
-_METHODS: dict[str, Callable[..., Array]] = {
-    "__call__": _call,
-    "reduce": _reduce,
-    "accumulate": _accumulate,
-    "outer": _outer,
-}
-
-
-def _einsum(tape: Tape, subscripts: str, *operands: Array) -> Array:
-    """Multiply the operands in turn, and sum each index once no later one has it."""
-    given, arrow, output = subscripts.replace(" ", "").partition("->")
-    spare = "".join(c for c in string.ascii_letters if c not in subscripts)
-    extra = [x.ndim - len(term.replace("...", "")) for term, x in zip(given.split(","), operands)]
-    terms = [term.replace("...", spare[:k][::-1]) for term, k in zip(given.split(","), extra)]
-    once = "".join(sorted(c for c in set(given) if c.isalpha() and given.count(c) == 1))
-    output = (output if arrow else f"...{once}").replace("...", spare[: max(extra)][::-1])
-    np.einsum(
-        f"{','.join(terms)}->{output}", *(x["scale"] * 0 for x in operands), optimize=True
-    )  # its checks
-    letters = output + "".join(sorted(set("".join(terms)) - set(output)))
-    total = None
-    for k, (term, x) in enumerate(zip(terms, operands)):
-        own = "".join(c for c in letters if c in term)
-        places = np.einsum(f"{term}->{own}", np.arange(x.size).reshape(x.shape))
-        x = np.expand_dims(x.ravel()[places], [j for j, c in enumerate(letters) if c not in term])
-        total = x if total is None else _call(tape, "multiply", total, x)
-        later = output + "".join(terms[k + 1 :])
-        if axes := [j for j, c in enumerate(letters) if c not in later and total.shape[j] != 1]:
-            total = _reduce(tape, "add", total, axes, keepdims=True)
-    assert total is not None
-    return total.reshape(total.shape[: len(output)])
 
 
 def _tensordot(tape: Tape, a: Any, b: Any, axes: Any = 2) -> Traced:
@@ -304,7 +210,7 @@ def _tensordot(tape: Tape, a: Any, b: Any, axes: Any = 2) -> Traced:
         right[j] = left[i]
     output = [c for c in left + right if (left + right).count(c) == 1]
     return Traced(
-        tape, _einsum(tape, "{},{}->{}".format(*map("".join, (left, right, output))), x, y)
+        tape, einsum(tape, "{},{}->{}".format(*map("".join, (left, right, output))), x, y)
     )
 
 
@@ -406,7 +312,7 @@ def _polyval(tape: Tape, p: Any, x: Any) -> Traced:
 
 
 def _running(name: str) -> Callable[..., Traced]:
-    return lambda tape, a, axis=None: Traced(tape, _accumulate(tape, name, tape.cells(a), axis))
+    return lambda tape, a, axis=None: Traced(tape, accumulate(tape, name, tape.cells(a), axis))
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -426,7 +332,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "outer": lambda tape, a, b: np.multiply.outer(np.ravel(a), np.ravel(b)),
     "tensordot": _tensordot,
     "einsum": lambda tape, text, *xs, optimize=None: Traced(
-        tape, _einsum(tape, text, *map(tape.cells, xs))
+        tape, einsum(tape, text, *map(tape.cells, xs))
     ),
     "norm": _norm,
     "where": _where,
@@ -436,59 +342,4 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(["zeros_like", "empty_like"], _filled(0.0)),
     "ones_like": _filled(1.0),
     "full_like": _filled(None),
-}
-# These only move entries about, so NumPy does them to the cells: of so many arguments, or of all.
-_REARRANGING: dict[str, int | None] = {
-    **dict.fromkeys(
-        [
-            "stack",
-            "hstack",
-            "vstack",
-            "dstack",
-            "column_stack",
-            "concatenate",
-            "reshape",
-            "ravel",
-            "transpose",
-            "swapaxes",
-            "moveaxis",
-            "squeeze",
-            "expand_dims",
-            "broadcast_to",
-            "copy",
-            "take",
-            "repeat",
-            "tile",
-            "roll",
-            "flip",
-            "fliplr",
-            "flipud",
-            "split",
-            "array_split",
-            "hsplit",
-            "diagonal",
-            "delete",
-            "unstack",
-            "shape",
-            "ndim",
-            "size",
-        ],
-        1,
-    ),
-    **dict.fromkeys(["atleast_1d", "atleast_2d", "broadcast_arrays"], None),
-    "append": 2,
-}
-_REARRANGING_METHODS = {
-    *[
-        "reshape",
-        "ravel",
-        "flatten",
-        "transpose",
-        "swapaxes",
-        "squeeze",
-        "copy",
-        "take",
-        "repeat",
-        "diagonal",
-    ]
 }
