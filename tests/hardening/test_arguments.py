@@ -221,9 +221,10 @@ SELDOM_RIGHT = [
     ProductMeasure([stats.norm()] * 2),
     ProductMeasure([Marginal.from_samples([1])] * 2),
 ]
-# Legal requests: two for hours of work, and one that `total` is not written for.
+# Legal requests: three for hours of work, and two that `total` is not written for.
 SKIPPED = {
     ("integrate", "n", 2**40),
+    ("Run", "n", 2**40),
     ("error_bound", "n", 2**40),
     ("integrate", "vectorized", 0),
     ("derive", "vectorized", 0),

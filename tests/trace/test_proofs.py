@@ -185,7 +185,7 @@ def hermite(f):
         (lambda z: np.sqrt(z[:, 0]) * z[:, 1] ** 2, [stats.uniform(), stats.poisson(2)], 4, 2e-2),
         (
             lambda z: np.log(z[:, 0] + 1) * np.sin(z[:, 1]),
-            [stats.bernoulli(0.3), stats.cauchy()],
+            [stats.bernoulli(0.3), stats.t(3)],
             0,
             1e-2,
         ),

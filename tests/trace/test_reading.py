@@ -10,6 +10,10 @@ from scipy import linalg, special, stats
 
 import pydnet
 from pydnet import NotProvableError, ProductMeasure, integrate, norms
+from pydnet._support.interval import Interval
+from pydnet.trace.builder import ranges_of
+from pydnet.trace.ranges import on_boxes
+from pydnet.trace.simplify import Simplifier
 
 BOX = ProductMeasure.uniform([0.5, 0.25, 1], [1, 0.75, 2])
 B, A = np.array([0.5, -0.25, 0.125]), np.array([[1, 0.5], [0.25, -1], [0.5, 0.5]])
@@ -109,8 +113,8 @@ WAYS = {
         + np.log(special.expit(x @ B))
     ),
     "roots of quadratics": lambda x: (
-        1 / (np.sqrt((x @ B) ** 2 + x[:, 1]) - x @ B)
-        - 2 * (x[:, 0] + np.sqrt(x[:, 0] ** 2 + x[:, 2])) ** 2
+        0.25 / (np.sqrt((x @ B) ** 2 + x[:, 1]) - x @ B)
+        - (x[:, 0] + np.sqrt(x[:, 0] ** 2 + x[:, 2])) ** 2 / 8
     ),
     "a constant": lambda x: np.full(len(x), 2.5),
 }
@@ -121,6 +125,20 @@ def test_numpy_as_people_write_it(name):
     weights, norm = norms.derive(WAYS[name], BOX, effort=0.25)
     found = integrate(WAYS[name], BOX, pydnet.sobol(3).net(8), weights=weights, norm=norm)
     assert np.abs(found.estimate - gauss(WAYS[name])).max() <= found.bound + 1e-14 < 0.2
+
+
+@pytest.mark.parametrize("factoring", [False, True])
+@pytest.mark.parametrize("name", WAYS)
+def test_simplifying_keeps_the_value(name, factoring):
+    derived = norms.derive(WAYS[name], BOX, effort=0.25)[0]
+    formula, roots = derived._formula, derived._roots
+    simplify = Simplifier(ranges_of(formula, BOX, 0.25), factoring)
+    x = BOX.ppf(np.random.default_rng(0).random((50, 3)))
+    for root, values in zip(np.ravel(roots), np.reshape(WAYS[name](x.copy()), (50, -1)).T):
+        simple = simplify(int(root))
+        used = formula.coordinates(simple)
+        found = on_boxes(formula, simple, used, Interval(x.T[used]))
+        assert np.all((found - values).magnitude <= 1e-6 * (1 + abs(values)))
 
 
 def test_one_point_at_a_time():
