@@ -58,6 +58,14 @@ def question_of(
     return Question(rule, weights, domain, q, workers, center)
 
 
+def _under_measure(
+    net: Any, weights: Any, measure: Any, workers: Any, *, p: Any = math.inf, center: Any = None
+) -> Question:
+    """Check the arguments of a bound that takes a net and a measure."""
+    measure = as_measure(measure, as_net("net", net).s)
+    return question_of(net, weights, measure, p, workers, center)
+
+
 def _by(method: Method, question: Question) -> float:
     try:
         return selection.least(lambda _: [method], question, question.rule.n).value
@@ -158,8 +166,7 @@ def measure_aware(
     It takes any digital net, and is the sharpest such bound here. The other arguments are those
     of `dual_net`.
     """
-    question = question_of(net, weights, as_measure(measure, as_net("net", net).s), p, workers)
-    return _by(first_order.MEASURE_AWARE, question)
+    return _by(first_order.MEASURE_AWARE, _under_measure(net, weights, measure, workers, p=p))
 
 
 def digit(
@@ -175,8 +182,7 @@ def digit(
     It takes any digital net, interlaced or not, and any randomisation but Owen's. The other
     arguments are those of `error_bound`.
     """
-    measure = as_measure(measure, as_net("net", net).s)
-    return _by(higher_order.DIGIT, question_of(net, weights, measure, math.inf, workers, center))
+    return _by(higher_order.DIGIT, _under_measure(net, weights, measure, workers, center=center))
 
 
 def walsh_majorant(
@@ -191,8 +197,7 @@ def walsh_majorant(
 
     It takes any marginals, unbounded ones too, and the nets that `digit` takes, up to 2**22 points.
     """
-    measure = as_measure(measure, as_net("net", net).s)
-    question = question_of(net, weights, measure, math.inf, workers, center)
+    question = _under_measure(net, weights, measure, workers, center=center)
     return _by(higher_order.WALSH_MAJORANT, question)
 
 
@@ -216,8 +221,7 @@ def rmse(
     >>> round(rmse(pydnet.sobol(1).net(4), one, pydnet.ProductMeasure.uniform(0, 1)) ** -2)
     49152
     """
-    measure = as_measure(measure, as_net("net", net).s)
-    question = question_of(net, weights, measure, math.inf, workers)
+    question = _under_measure(net, weights, measure, workers)
     try:
         return selection.least(selection.on_the_deviation, question, net.n).value
     except NoBoundError as error:
