@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ._core.types import Array, Words
 from ._support import checks
 from ._support.interrupts import uninterrupted
 
+T = TypeVar("T")
 FORMAT_VERSION = 1
 FILES = ("polynomials", "sobol", "niederreiter", "rules")
 BLOCK_ROWS = 256  # rows under one checksum
@@ -47,22 +47,18 @@ def block_checksum(file: str, dataset: str, index: int, rows: Array) -> int:
     return zlib.crc32(np.ascontiguousarray(rows).data, zlib.crc32(label.encode()))
 
 
-@contextlib.contextmanager
-def opened(file: str) -> Iterator[Any]:
-    """Open a table; whatever goes wrong inside becomes an error that says how to restore it."""
+@uninterrupted()
+def consult(file: str, look: Callable[[Any], T]) -> T:
+    """Return what `look` finds in a table. Any failure says how to restore the table."""
     import h5py
 
     try:
         # Read through a Python file: no HDF5 lock, and no clash with a user's handle on the table.
-        with (
-            uninterrupted(),
-            open(path_of(file), "rb") as stream,
-            h5py.File(stream, "r") as table,
-        ):
+        with open(path_of(file), "rb") as stream, h5py.File(stream, "r") as table:
             version = table.attrs["format_version"]
             if version != FORMAT_VERSION:
                 raise ValueError(f"its format version is {version}, not {FORMAT_VERSION}")
-            yield table
+            return look(table)
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError) as e:
         raise TableError(
             f"the table {path_of(file)} is missing or damaged ({e}). Reinstall pydnet to restore "
@@ -74,15 +70,18 @@ def read(file: str, dataset: str, start: int, stop: int) -> Array:
     """Return a new array of rows, reading and checking only the blocks that hold them."""
     indices = range(start // BLOCK_ROWS, (stop - 1) // BLOCK_ROWS + 1)
     missing = [k for k in indices if (file, dataset, k) not in _blocks]
+
+    def fetch(table: Any) -> None:
+        rows = table[dataset][missing[0] * BLOCK_ROWS : (missing[-1] + 1) * BLOCK_ROWS]
+        checksums = table[f"crc32/{dataset}"][missing[0] : missing[-1] + 1]
+        for k in missing:
+            block = rows[(k - missing[0]) * BLOCK_ROWS :][:BLOCK_ROWS]
+            if block_checksum(file, dataset, k, block) != checksums[k - missing[0]]:
+                raise ValueError(f"block {k} of {dataset} fails its checksum")
+            _blocks[file, dataset, k] = block.astype(block.dtype.newbyteorder("="), copy=False)
+
     if missing:
-        with opened(file) as table:
-            rows = table[dataset][missing[0] * BLOCK_ROWS : (missing[-1] + 1) * BLOCK_ROWS]
-            checksums = table[f"crc32/{dataset}"][missing[0] : missing[-1] + 1]
-            for k in missing:
-                block = rows[(k - missing[0]) * BLOCK_ROWS :][:BLOCK_ROWS]
-                if block_checksum(file, dataset, k, block) != checksums[k - missing[0]]:
-                    raise ValueError(f"block {k} of {dataset} fails its checksum")
-                _blocks[file, dataset, k] = block.astype(block.dtype.newbyteorder("="), copy=False)
+        consult(file, fetch)
     return np.concatenate(
         [
             _blocks[file, dataset, k][max(start - k * BLOCK_ROWS, 0) : stop - k * BLOCK_ROWS]

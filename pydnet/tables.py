@@ -98,7 +98,7 @@ def describe(file: str) -> dict[str, Any]:
         if "sha256" in item.attrs:
             datasets[name] = {"shape": item.shape, "sha256": item.attrs["sha256"].decode()}
 
-    with _data.opened(file) as table:
+    def entry(table: Any) -> dict[str, Any]:
         table.visititems(visit)
         return {
             "path": _data.path_of(file),
@@ -107,3 +107,5 @@ def describe(file: str) -> dict[str, Any]:
             "source": table.attrs["source"].decode(),
             "datasets": datasets,
         }
+
+    return _data.consult(file, entry)

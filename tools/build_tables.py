@@ -151,7 +151,7 @@ def differences(table: str, datasets: Datasets, whole: bool = True) -> list[str]
     described = tables.describe(table)
     wrong = sorted(set(described["datasets"]) - set(datasets)) if whole else []
     wrong += ["source"] * (described["source"] != SOURCES[table])
-    with _data.opened(table) as file:
+    with h5py.File(_data.path_of(table), "r") as file:
         for name, array in datasets.items():
             stored: Any = file[name][()] if name in file else np.empty(0)
             if not (

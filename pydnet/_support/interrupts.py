@@ -13,7 +13,8 @@ from typing import Any
 def uninterrupted() -> Iterator[None]:
     """Deliver a Ctrl-C at the end of a short step, which it would tear or be lost in.
 
-    h5py calls back into Python in places where it cannot pass an exception on.
+    h5py calls back into Python in places where it cannot pass an exception on, and freeing one of
+    its objects is such a place. So decorate the function that holds them: its locals go first.
     """
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):

@@ -150,32 +150,36 @@ def write(name: str, plan: Plan, goal: Goal, state: State) -> None:
 
 def read(name: str) -> Saved:
     """Read a file, and check everything that a run relies on."""
-    with open(name, "rb") as stream, container.opened(name, stream, "run", FORMAT_VERSION) as file:
-        base = rule_in(file)
-        arrays = {key: file.dataset(key, *kind) for key, kind in _DATASETS.items()}
-        found = container.digest([file.attribute("sha256")], arrays.items())
-        if found != file.attribute("run_sha256"):
-            raise ValueError("its contents fail their checksum")
-        settings = json.loads(arrays["settings"].tobytes())
-        keys = arrays["scrambles"].astype(np.uint64) if arrays["scrambles"].size else None
-        index = arrays["marginals"].astype(np.intp)
-        if (keys is not None and keys.shape[1] != base.s * base.interlacing) or not (
-            len(index) == base.s and 0 <= index.min() <= index.max() < len(arrays["signatures"])
-        ):
-            raise ValueError("its rule, scrambles and marginals do not fit together")
-        return Saved(
-            name,
-            base,
-            checks.flag("rule_given", settings["rule_given"]),
-            keys,
-            checks.flag("center", settings["center"]),
-            {key: settings[key] for key in Promise._fields},
-            Goal.checked(**settings["goal"]),
-            _state(settings, arrays, 1 if keys is None else len(keys), base.n),
-            arrays["signatures"],
-            index,
-            settings["u_error"],
-        )
+    with open(name, "rb") as stream:
+        return container.decoded(name, stream, "run", FORMAT_VERSION, lambda x: _saved(name, x))
+
+
+def _saved(name: str, file: container.Contents) -> Saved:
+    base = rule_in(file)
+    arrays = {key: file.dataset(key, *kind) for key, kind in _DATASETS.items()}
+    found = container.digest([file.attribute("sha256")], arrays.items())
+    if found != file.attribute("run_sha256"):
+        raise ValueError("its contents fail their checksum")
+    settings = json.loads(arrays["settings"].tobytes())
+    keys = arrays["scrambles"].astype(np.uint64) if arrays["scrambles"].size else None
+    index = arrays["marginals"].astype(np.intp)
+    if (keys is not None and keys.shape[1] != base.s * base.interlacing) or not (
+        len(index) == base.s and 0 <= index.min() <= index.max() < len(arrays["signatures"])
+    ):
+        raise ValueError("its rule, scrambles and marginals do not fit together")
+    return Saved(
+        name,
+        base,
+        checks.flag("rule_given", settings["rule_given"]),
+        keys,
+        checks.flag("center", settings["center"]),
+        {key: settings[key] for key in Promise._fields},
+        Goal.checked(**settings["goal"]),
+        _state(settings, arrays, 1 if keys is None else len(keys), base.n),
+        arrays["signatures"],
+        index,
+        settings["u_error"],
+    )
 
 
 def _state(settings: dict[str, Any], arrays: dict[str, Array], replicates: int, most: int) -> State:

@@ -6,8 +6,8 @@ import contextlib
 import hashlib
 import io
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from typing import IO, Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .._support.interrupts import uninterrupted
 from .._version import __version__
 from .lines import FormatError
 
+T = TypeVar("T")
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FIRST_USER_BLOCK = 512  # the signature lies at 0, or at a power of two from here on
 _COMPRESSION = 1024  # a dataset may be this many times larger than its place in the file
@@ -42,6 +43,7 @@ def digest(attributes: Iterable[Any], datasets: Iterable[tuple[str, Array]]) -> 
     return found.hexdigest()
 
 
+@uninterrupted()
 def encoded(
     what: str, version: int, attributes: Mapping[str, Any], datasets: Mapping[str, Array]
 ) -> bytes:
@@ -51,7 +53,7 @@ def encoded(
     buffer = io.BytesIO()
     stamp = {"format_version": version, "written_by": f"pydnet {__version__}"}
     # This version of the format has checksums on its metadata.
-    with uninterrupted(), h5py.File(buffer, "w", libver=("v108", "v108")) as file:
+    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
         for name, value in {**attributes, "format": f"pydnet {what}", **stamp}.items():
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
         for name, array in datasets.items():
@@ -111,12 +113,14 @@ def reading(name: str, what: str) -> Iterator[None]:
         raise FormatError(f"{name} cannot be read as an HDF5 {what}: {error}") from error
 
 
-@contextlib.contextmanager
-def opened(name: str, stream: IO[bytes], what: str, newest: int) -> Iterator[Contents]:
-    """Open a file of a kind, within `reading`."""
+@uninterrupted()
+def decoded(
+    name: str, stream: IO[bytes], what: str, newest: int, read: Callable[[Contents], T]
+) -> T:
+    """Return what `read` makes of a file of a kind, within `reading`."""
     import h5py
 
-    with reading(name, what), uninterrupted(), h5py.File(stream, "r") as file:
+    with reading(name, what), h5py.File(stream, "r") as file:
         contents = Contents(file, what)
         if contents.attribute("format") != f"pydnet {what}":
             raise ValueError(f"it is not a {what} that pydnet saved")
@@ -126,4 +130,4 @@ def opened(name: str, stream: IO[bytes], what: str, newest: int) -> Iterator[Con
                 f"its format version is {version}, but pydnet {__version__} reads up to "
                 f"{newest}; upgrade pydnet"
             )
-        yield contents
+        return read(contents)

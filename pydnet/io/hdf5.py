@@ -66,8 +66,7 @@ def write_hdf5(rule: Rule) -> bytes:
 
 def read_hdf5(name: str, stream: IO[bytes]) -> Rule:
     """Read the file of a rule."""
-    with container.opened(name, stream, "rule", FORMAT_VERSION) as contents:
-        return rule_in(contents)
+    return container.decoded(name, stream, "rule", FORMAT_VERSION, rule_in)
 
 
 def _rule(attributes: dict[str, Any], datasets: dict[str, Array]) -> Rule:

@@ -127,6 +127,31 @@ for _ in range(400):
     assert (done.stdout, done.stderr) == ("", "")
 
 
+def test_no_h5py_object_is_freed_where_ctrl_c_would_be_lost(tmp_path):
+    """Freeing one runs a callback of weakref, and Python drops what a callback raises."""
+    done = python(f"""
+import gc, signal, sys, h5py, pydnet
+path, cube = {str(tmp_path / "file.h5")!r}, pydnet.ProductMeasure.uniform(0, [1, 1])
+signal.signal(signal.SIGINT, signal.default_int_handler)
+seen = set()
+
+def watch(frame, event, _):
+    if event == "call" and frame.f_code.co_qualname.startswith("WeakValueDictionary.__init__.<"):
+        seen.add(signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+
+for call in [
+    lambda: pydnet.sobol(3000),
+    lambda: pydnet.save(pydnet.sobol(3), path),
+    lambda: pydnet.load(path),
+    lambda: pydnet.Run(cube).save(path),
+    lambda: pydnet.Run.load(path, cube),
+]:
+    seen.clear(), sys.setprofile(watch), call(), gc.collect(), sys.setprofile(None)
+    print(*seen)
+""")
+    assert (done.stdout.split(), done.stderr) == (["False"] * 5, "")
+
+
 def test_threads_share_objects_with_empty_caches():
     measure = pydnet.ProductMeasure(
         [stats.beta(2, 5), stats.poisson(3), pydnet.Marginal.from_pdf(np.exp, 0, 1)]
