@@ -18,8 +18,9 @@ from ._support import checks, limits
 from ._support.interval import EPS
 from ._support.progress import Progress
 from ._support.rounding import Wide
+from .measures.mixture import strata_of
 from .measures.product import ProductMeasure, as_measure
-from .trace import derive_weights
+from .trace import derive_for
 from .weights import PODWeights, ProductWeights, Weights
 from .weights.estimates import EstimatedNorm, is_estimated, marked
 
@@ -56,7 +57,7 @@ class EstimatedWeights(ProductWeights):
 
 def derive(
     f: Callable[[Floats], Any],
-    measure: ProductMeasure,
+    measure: Any,
     *,
     effort: float = 1,
     vectorized: bool = True,
@@ -69,7 +70,8 @@ def derive(
     ----------
     f : callable
         Plain NumPy code, as for `integrate`. It is called three times.
-    measure : ProductMeasure
+    measure
+        As for `integrate`, but no `Mixture`. The weights are those of f after any map.
     effort : float
         Up to 1,024. It multiplies the work that is spent on ruling out poles and on sharper bounds.
         Work is counted, not timed, so results repeat.
@@ -89,7 +91,9 @@ def derive(
     """
     f, effort = checks.function("f", f), checks.real("effort", effort, 0, limits.EFFORT, "(]")
     vectorized = checks.flag("vectorized", vectorized)
-    return Smoothness(derive_weights(f, as_measure(measure), effort, vectorized), 1.0)
+    if len(strata := strata_of(measure)) > 1:
+        raise ValueError("measure is a mixture; derive weights for each of its parts")
+    return Smoothness(derive_for(f, strata[0], effort, vectorized), 1.0)
 
 
 def ridge(

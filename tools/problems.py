@@ -75,3 +75,81 @@ PROBLEMS = {
         "77.6513",
     ),
 }
+
+
+class Task(NamedTuple):
+    """An integral to a tolerance; `options` are those of `integrate`."""
+
+    f: Callable[[Any], Any]
+    measure: Callable[[], Any]
+    value: Any
+    options: dict[str, Any]
+
+    def solve(self, rng: int) -> pydnet.IntegrationResult:
+        """Integrate, with a new measure."""
+        return pydnet.integrate(self.f, self.measure(), rng=rng, **self.options)
+
+    def missed(self, estimate: Any) -> bool:
+        """Tell whether any output is further from its value than the tolerance allows."""
+        allowed = self.options.get("atol", 0) + self.options.get("rtol", 0) * np.abs(self.value)
+        return bool(np.any(np.abs(estimate - np.asarray(self.value)) > allowed))
+
+
+def keister(z: Any) -> Any:
+    """Keister's function, for standard normals in 6 coordinates."""
+    return np.pi**3 * np.cos(np.sqrt((z * z).sum(axis=-1) / 2))
+
+
+WEEKS, GEOMETRIC_CALL = np.arange(1, 53) / 52, 5.637431620369432
+MARKET = {"start": np.log(100), "drift": 0.05 - 0.2**2 / 2, "volatility": 0.2}
+
+
+def asian_call(logs: Any) -> Any:
+    """The discounted payoff on the arithmetic mean of a path of log prices."""
+    return np.exp(-0.05) * np.maximum(np.exp(logs).mean(axis=-1) - 100, 0)
+
+
+def geometric_call(logs: Any) -> Any:
+    """That on the geometric mean."""
+    return np.exp(-0.05) * np.maximum(np.exp(logs.mean(axis=-1)) - 100, 0)
+
+
+_I = np.arange(1, 21)
+_DESIGN = np.column_stack([np.sin(_I), np.cos(2 * _I), (_I - 10.5) / 10, np.ones(20)])
+_OUTCOMES = 1.0 * (2 + (np.sin(_I) > 0) > 7 * _I % 5)
+
+
+def posterior(theta: Any) -> Any:
+    """The likelihood of a logistic regression, and its products with the parameters."""
+    scores = theta @ _DESIGN.T
+    likelihood = np.exp(scores @ _OUTCOMES - np.logaddexp(0, scores).sum(axis=-1))
+    return np.column_stack([likelihood, likelihood[:, None] * theta])
+
+
+def _on_a_box(name: str, rtol: float) -> Task:
+    problem = PROBLEMS[name]
+    return Task(problem.f, lambda: problem.measure, float(problem.mean), {"rtol": rtol})
+
+
+def _paths() -> pydnet.BrownianMotion:
+    return pydnet.BrownianMotion(WEEKS, **MARKET)
+
+
+TASKS = {
+    "Keister": Task(
+        keister, lambda: pydnet.Gaussian(np.zeros(6), 1), -2.3273037292979386, {"atol": 1e-3}
+    ),
+    "Asian call": Task(asian_call, _paths, 5.85388, {"atol": 1e-3}),
+    "with a control": Task(
+        asian_call, _paths, 5.85388, {"atol": 1e-3, "controls": (geometric_call, GEOMETRIC_CALL)}
+    ),
+    "posterior mean": Task(
+        posterior,
+        lambda: pydnet.Gaussian(np.zeros(4), 1),
+        [0.38316, -0.16269, -0.02971, -0.20555],
+        {"atol": 1e-3, "of": lambda means: means[1:] / means[0]},
+    ),
+    "wing weight, 1e-6": _on_a_box("wing weight", 1e-6),
+    "wing weight, 1e-8": _on_a_box("wing weight", 1e-8),
+    "exponential": _on_a_box("exponential", 1e-8),
+}

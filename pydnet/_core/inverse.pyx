@@ -1,25 +1,30 @@
 """Quantile functions made of polynomial pieces."""
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from .vector cimport active
+from .vector cimport active, piecewise
 
 import numpy as np
 
 PIECE_DEGREE = DEGREE
 
 
-def quantiles(double[::1] x, const double[:, ::1] pieces, int bits, int octaves):
+def quantiles(
+    double[::1] x, const double[:, ::1] pieces, int bits, int octaves,
+    bint odd=False, double loc=0, double scale=1, double a=-INFINITY, double b=INFINITY,
+):
     """Replace probabilities by quantiles, as simd/quantile_loops.h says.
 
     Return the places of those that are left as they were. There are fewer than 2^31 in all.
     """
+    cdef piecewise law = piecewise(&pieces[0, 0], bits, octaves, odd, loc, scale, a, b)
     cdef size_t missing = 0
     places = np.empty(x.shape[0], np.int32)
     cdef int32_t[::1] left = places
     if x.shape[0]:
         with nogil:
-            missing = active().quantiles(&x[0], x.shape[0], &pieces[0, 0], bits, octaves, &left[0])
+            missing = active().quantiles(&x[0], x.shape[0], &law, &left[0])
     return places[:missing]
 
 

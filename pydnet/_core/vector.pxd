@@ -10,6 +10,7 @@ cdef extern from "loops.h" nogil:
         TILE_BITS
         TILE
         LEAF
+        PANEL
 
     int leading_zeros(uint64_t x)
     int trailing_zeros(uint64_t x)
@@ -37,6 +38,16 @@ cdef extern from "loops.h" nogil:
         void (*join)(void*, size_t, size_t, size_t, const void*, size_t) noexcept nogil
         void (*descend)(void*, const void*, size_t, size_t, const void*, size_t) noexcept nogil
 
+    ctypedef struct piecewise:
+        const double* pieces
+        int bits
+        int octaves
+        int odd
+        double loc
+        double scale
+        double a
+        double b
+
     ctypedef struct loops:
         const char* name
         void (*emit)(
@@ -53,7 +64,10 @@ cdef extern from "loops.h" nogil:
         void (*advance_order)(
             double*, const double*, const double*, double, double*, double, size_t
         ) noexcept nogil
-        size_t (*quantiles)(double*, size_t, const double*, int, int, int32_t*) noexcept nogil
+        size_t (*quantiles)(double*, size_t, const piecewise*, int32_t*) noexcept nogil
+        void (*affine)(
+            double*, const double*, const double*, const double*, size_t, size_t, size_t
+        ) noexcept nogil
 
 
 cdef const loops* active() noexcept nogil

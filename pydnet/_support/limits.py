@@ -6,6 +6,8 @@ import os
 import sys
 
 COORDINATES = 2**20
+COVARIANCE = 2**12  # rows
+MIXTURE = 2**10  # parts
 FAST_SEARCH_M = 26
 DIRECT_SEARCH_WORK = 2**40  # candidates times points times coordinates: about half an hour
 KERNEL_M = 40
@@ -14,6 +16,8 @@ TRANSFORM_BITS = 26  # m |u| of a Walsh-Hadamard transform
 PATTERNS = 2**36  # visited for one t-value
 SUBSETS = 2**22  # returned by one call
 REPLICATES = 2**20
+CONTROLS = 2**8
+SENSITIVITY = 2**11  # inputs
 EVALUATIONS = 2**48
 QUANTILE_BITS = 24
 FORMULA_NODES = 2**15

@@ -35,6 +35,12 @@ class Progress:
         if self._bar is not None:
             self._bar.total = self._done + count
 
+    def say(self, text: str) -> None:
+        """Show some words after the bar."""
+        self._options["postfix"] = text
+        if self._bar is not None:
+            self._bar.set_postfix_str(text, refresh=False)
+
     def advance(self, count: int = 1) -> None:
         """Count finished work."""
         self._done += count

@@ -31,9 +31,9 @@ def _measure(texts: list[str], s: int | None) -> ProductMeasure:
 
 def _load(path: str) -> Run:
     saved = checkpoint.read(path)
-    if "measure" not in saved.state.info:
+    if "measure" not in saved.history.info:
         raise ValueError(f"{path} was not made by `pydnet run start`, so its measure is not known")
-    return Run.load(path, _measure(saved.state.info["measure"], saved.base.s))
+    return Run.load(path, _measure(saved.history.info["measure"], saved.strands[0].base.s))
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from .._core.types import Array, Floats
 from .._support.interval import Interval
 from .._support.rounding import Wide
 from ..measures import ProductMeasure
+from ..measures.base import Mapped
 from ..measures.domain import as_box
 from ..weights import AnalyticWeights, GeneralWeights, Weights
 from ..weights.base import NoPromiseError
@@ -65,7 +66,12 @@ class CompositeWeights(Weights):
 
 
 def domain_for(weights: Weights, domain: Any, name: str = "domain") -> Any:
-    """Return the domain that is meant: derived weights hold for their own measure alone."""
+    """Return the domain that is meant: derived weights hold for their own measure alone.
+
+    Weights under a mapped measure are about the coordinates before the map.
+    """
+    while isinstance(domain, Mapped):
+        domain = domain.base
     if not isinstance(weights, CompositeWeights) or domain is weights.measure:
         return domain
     as_box(domain, weights.s, name)

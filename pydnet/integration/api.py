@@ -6,24 +6,27 @@ import contextlib
 import math
 import os
 import time
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
-from .._core.types import Floats
 from .._support import checks, threads
 from .._support.progress import Progress
 from ..io.files import as_path
-from ..measures import ProductMeasure
-from ..measures.product import as_measure
+from ..measures.mixture import checked, strata_of
 from ..nets import Rule
-from ..trace import derive_weights
+from ..trace import derive_for
+from ..trace.errors import Origin
 from ..weights import Weights
 from . import proving
-from .execution import Local, Remote
+from .estimand import Controls, Estimand
+from .execution import Local, execution_for
 from .goal import Goal
 from .result import IntegrationResult
 from .run import Run
 from .values import Integrand
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 _WORK_PER_SAVE = 20  # times as long as a save takes must pass before the next
 
@@ -51,20 +54,35 @@ class _Saver:
             self.due = began + _WORK_PER_SAVE * (time.monotonic() - began)
 
 
+def complete(
+    run: Run, execution: Local, bar: Progress, told: Callable[[], None] = lambda: None
+) -> None:
+    """Compute batches until a run is done."""
+    while not run.done:
+        bar.expect(run.wanted)
+        if run.error is not None:
+            bar.say(f"error {run.error:.2g}")
+        with contextlib.closing(execution.results(run)) as results:
+            for batch, summary in results:
+                run.tell(batch, summary)
+                told()
+                bar.advance(len(batch))
+
+
 def integrate(
-    f: Callable[[Floats], Any],
-    measure: ProductMeasure | Sequence[Any],
-    rule: Rule | None = None,
+    f: Any,
+    measure: Any,
+    rule: Rule | list[Rule] | None = None,
     *,
     n: int | None = None,
-    weights: Weights | None = None,
+    weights: Weights | list[Weights] | None = None,
     norm: float | None = None,
     p: float = math.inf,
     center: bool | None = None,
     replicates: int | None = None,
     rng: Any = None,
-    atol: float | None = None,
-    rtol: float | None = None,
+    atol: ArrayLike | None = None,
+    rtol: ArrayLike | None = None,
     confidence: float = 0.95,
     max_n: int = 2**30,
     vectorized: bool = True,
@@ -74,17 +92,26 @@ def integrate(
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     prove: bool | str = False,
+    of: Callable[[Any], Any] | None = None,
+    controls: tuple[Any, ArrayLike] | None = None,
+    args: tuple[Any, ...] = (),
+    log: bool = False,
 ) -> IntegrationResult:
-    """Integrate f against a product measure.
+    """Integrate f against a measure.
 
     Parameters
     ----------
-    f : callable
+    f : callable or scipy.LowLevelCallable
         Maps an (n, s) array of nodes to n real or complex values, or to n arrays of them. Without
-        an executor it is called only in the calling thread.
-    measure : ProductMeasure, or a list of marginals
+        an executor it is called only in the calling thread. A compiled function of one point, with
+        a signature of `scipy.integrate.nquad`, runs on all threads without the GIL.
+    measure
+        A `ProductMeasure` or a list of marginals; a `Box`, for the plain integral; a `Gaussian`,
+        `BrownianMotion`, `Copula` or `Mixture`; the result of a measure's ``map``; or a SciPy
+        distribution with array parameters, a `multivariate_normal` or a `multivariate_t`.
     rule : DigitalNet or DigitalSequence, optional
-        Used exactly as it is, unless `replicates` is given. By default, 16 scrambles of Sobol'.
+        Used exactly as it is, unless `replicates` is given. By default, 16 scrambles of Sobol';
+        with a tolerance and neither `n` nor `replicates`, what takes the fewest evaluations.
     n : int, optional
         The points of one replicate; by default all of a net, or 4,096 with no rule. With a
         tolerance, where a sequence starts to double.
@@ -98,7 +125,8 @@ def integrate(
         Use this many independent Owen scrambles of the rule.
     rng : optional
         Whatever `numpy.random.default_rng` takes.
-    atol, rtol : float, optional
+    atol, rtol : float or array, optional
+        One for all outputs, or an entry for each.
         Double n until the half-width of `interval` is at most ``max(atol, rtol * |estimate|)``.
         With `weights`, `norm` and `atol` alone, n is chosen beforehand so that a proved bound
         meets `atol`: `bound`, or for scrambles `chebyshev_interval` if that needs fewer points.
@@ -126,6 +154,17 @@ def integrate(
         Prove the bound from the code of f, by `norms.derive`. Unless a rule is given, one is built.
         A tolerance is met by that proof: True takes a deterministic one unless it costs far more.
         With `n`, it uses one rule, or one scramble, of n points; with neither, of 16,384.
+    of : callable, optional
+        A function of the array of f's means, such as a ratio. The estimate, the interval, the
+        tolerance and any proved bound are then its own.
+    controls : pair, optional
+        ``(h, means)``: a function like f, or a list of them, whose means are known. The multiple
+        of each that leaves the least error is taken from f.
+    args : tuple
+        Further arguments of f.
+    log : bool
+        f returns logarithms, and the means are logarithms too, in the result and for `of`. So
+        `atol` is then a relative tolerance of the integral.
 
     Returns
     -------
@@ -145,28 +184,34 @@ def integrate(
 
     Examples
     --------
+    >>> from pydnet import ProductMeasure
     >>> measure = ProductMeasure.uniform(0, [1, 2])
     >>> result = integrate(lambda x: x.prod(axis=1), measure, rtol=1e-5, rng=0)
     >>> round(result.estimate, 4), result.converged
     (0.5, True)
     """
-    integrand = Integrand(checks.function("f", f), checks.flag("vectorized", vectorized))
+    integrand, measure = Integrand.checked(f, vectorized, args), checked(measure)
     path = None if checkpoint is None else as_path(checkpoint, "checkpoint")
-    measure = as_measure(measure)
-    execution = Local(integrand, measure, chunk_size, threads.count(workers))
-    if executor is not None:
-        execution = Remote(execution, executor, workers is not None, eager=path is not None)
+    estimand = Estimand.checked(of, Controls.checked(controls, integrand.vectorized), log)
+    strata = strata_of(measure)
+    execution = execution_for(integrand, strata, chunk_size, workers, executor, eager=bool(path))
     with threads.kept():
         if kind := proving.checked_kind(prove):
             if weights is not None or norm is not None:
                 raise ValueError("prove finds weights and norm itself; give it or them, not both")
+            if estimand.controls:
+                raise ValueError("controls cannot lower a proved bound; give them or prove")
+            if integrand.is_compiled:
+                raise Origin("the function").refusal("is compiled", "write it with NumPy")
             goal = Goal.checked(n, atol, rtol, confidence, max_n)
             center = center is None or checks.flag("center", center)
-            derived, norm = derive_weights(f, measure, 1, integrand.vectorized), 1.0
-            (rule, replicates), n = proving.choose(
-                kind, derived, rule, replicates, goal, center, execution.workers
+            derived = [
+                derive_for(f, x, 1, integrand.vectorized, integrand.args, log) for x in strata
+            ]
+            rule, replicates, n = proving.choose(
+                kind, derived, strata, estimand, rule, replicates, goal, center, execution.workers
             )
-            weights, max_n = derived, n if goal.has_tolerance else max_n
+            weights, norm, max_n = list(derived), 1.0, n if goal.has_tolerance else max_n
         run = Run(
             measure,
             rule,
@@ -182,13 +227,10 @@ def integrate(
             confidence=confidence,
             max_n=max_n,
             workers=workers,
+            of=of,
+            controls=estimand.controls,  # type: ignore[arg-type]
+            log=log,
         )
         with _Saver(run, path) as saver, Progress("integrate", None, "points", progress) as bar:
-            while not run.done:
-                bar.expect(run.wanted)
-                with contextlib.closing(execution.results(run)) as results:
-                    for batch, summary in results:
-                        run.tell(batch, summary)
-                        saver.offer()
-                        bar.advance(len(batch))
+            complete(run, execution, bar, saver.offer)
         return run.result()

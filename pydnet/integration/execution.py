@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from .._support import checks, threads
-from ..measures import ProductMeasure
+from ..measures.strata import Stratum
 from .batch import Batch
 from .nodes import Nodes, Span
 from .run import Run
@@ -21,6 +21,7 @@ _REMOTE_VALUES = 2**20  # enough to hide the cost of sending a batch
 _OUTPUT_VALUES = 2**20  # that f returns for a batch
 _TRIAL_ROWS = 16  # until the width of f's values is known
 _SLOW_ROWS = 2**8  # where f takes one point at a time
+_COMPILED_ROWS = 2**12  # where Ctrl-C must wait for a whole batch
 _MOST_ROWS = 2**15
 _IN_FLIGHT = 3  # batches for each worker of an executor
 
@@ -28,17 +29,19 @@ Results = Generator[tuple[Batch, Summary], None, None]
 
 
 class Local:
-    """Calls f in this thread only; other threads make the nodes."""
+    """Calls f in this thread only, unless it is compiled; other threads make the nodes."""
 
     def __init__(
-        self, integrand: Integrand, measure: ProductMeasure, chunk_size: Any, workers: int
+        self, integrand: Integrand, strata: Sequence[Stratum], chunk_size: Any, workers: int
     ) -> None:
-        self.integrand, self.measure, self.workers = integrand, measure, workers
+        self.integrand, self.strata, self.workers = integrand, strata, workers
+        self.s = max(stratum.product.s for stratum in strata)
         self.chunk_size = None if chunk_size is None else checks.count("chunk_size", chunk_size, 1)
 
     def _usual_rows(self, wanted: int) -> int:
         most = _MOST_ROWS if self.integrand.vectorized else _SLOW_ROWS
-        return min(max(_LOCAL_VALUES // self.measure.s, _TRIAL_ROWS), most)
+        most = _COMPILED_ROWS if self.integrand.is_compiled else most
+        return min(max(_LOCAL_VALUES // self.s, _TRIAL_ROWS), most)
 
     def _batches(self, run: Run) -> Iterator[Batch]:
         """Yield the batches of one stage. Those of a power of two are the quickest to sum."""
@@ -47,7 +50,7 @@ class Local:
             rows = self.chunk_size or self._usual_rows(wanted)
             if not self.chunk_size and run.shape is None:
                 # With as many rows as columns, the shape of the values would need a second look.
-                rows = min(rows, _TRIAL_ROWS << (self.measure.s == _TRIAL_ROWS))
+                rows = min(rows, _TRIAL_ROWS << (self.s == _TRIAL_ROWS))
             elif not self.chunk_size:
                 rows = min(rows, max(_OUTPUT_VALUES // math.prod(run.shape or ()), 1))
             rows = 1 << rows.bit_length() - 1
@@ -58,15 +61,20 @@ class Local:
 
     def results(self, run: Run) -> Results:
         """Yield the batches of one stage with their sums. Tell each before taking the next."""
-        plenty = run.wanted * self.measure.s > 2 * _LOCAL_VALUES
-        workers = self.workers if plenty and self.measure.laws.thread_safe else 1
-        batches = self._batches(run)
+        plenty = run.wanted * self.s > 2 * _LOCAL_VALUES or self.integrand.is_compiled
+        safe = all(stratum.product.laws.thread_safe for stratum in self.strata)
+        workers, batches = self.workers if plenty and safe else 1, self._batches(run)
         # The first batch goes alone: it makes the tables, and shows the width of the values.
-        if (first := next(batches, None)) is not None:
-            yield self._computed(first, run)
-        prepared = threads.ahead(lambda batch: (batch, batch.x), batches, workers)
-        with contextlib.closing(prepared):
-            for batch, _ in prepared:
+        if (first := next(batches, None)) is None:
+            return
+        yield self._computed(first, run)
+        assert first.nodes is not None
+        maps_safely = all(x.transform is None or x.transform.thread_safe for x in self.strata)
+        if self.integrand.is_compiled and maps_safely and not first.nodes.reading.controls:
+            yield from threads.ahead(lambda batch: self._computed(batch, run), batches, workers)
+            return
+        with contextlib.closing(threads.ahead(Batch.prepared, batches, workers)) as prepared:
+            for batch in prepared:
                 yield self._computed(batch, run)
 
     def _computed(self, batch: Batch, run: Run) -> tuple[Batch, Summary]:
@@ -86,7 +94,7 @@ class Remote(Local):
 
     def __init__(self, local: Local, executor: Any, workers_given: bool, eager: bool) -> None:
         """With `eager`, a finished batch does not wait for earlier ones, so it can be saved."""
-        super().__init__(local.integrand, local.measure, local.chunk_size, local.workers)
+        super().__init__(local.integrand, local.strata, local.chunk_size, local.workers)
         slots = self.workers
         if hasattr(executor, "get_executor"):  # a Dask client
             slots = sum(executor.nthreads().values()) or slots
@@ -100,7 +108,7 @@ class Remote(Local):
         self.executor, self.eager = executor, eager
 
     def _usual_rows(self, wanted: int) -> int:
-        return max(min(_REMOTE_VALUES // self.measure.s, wanted // (4 * self.slots)), 1)
+        return max(min(_REMOTE_VALUES // self.s, wanted // (4 * self.slots)), 1)
 
     def results(self, run: Run) -> Results:
         batches = self._batches(run)
@@ -127,3 +135,16 @@ class Remote(Local):
             return [oldest]
         finished = wait(flight, return_when=FIRST_COMPLETED).done
         return sorted(finished, key=lambda future: future.exception() is not None)
+
+
+def execution_for(
+    integrand: Integrand,
+    strata: Sequence[Stratum],
+    chunk_size: Any,
+    workers: Any,
+    executor: Any,
+    eager: bool = False,
+) -> Local:
+    """Check the arguments. See `Remote` for `eager`."""
+    local = Local(integrand, strata, chunk_size, threads.count(workers))
+    return local if executor is None else Remote(local, executor, workers is not None, eager)

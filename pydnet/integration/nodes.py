@@ -10,8 +10,11 @@ import numpy as np
 from .._core.types import Array, Floats
 from .._support.frozen import Frozen, cached
 from ..figures.composite import CompositeWeights
+from ..measures.base import Transform
 from ..measures.laws import TABLE_VALUES, Laws
+from ..measures.strata import Stretch
 from ..nets import Rule
+from .estimand import Controls
 
 _TABLE_BITS = 23  # of the largest table of one marginal's nodes
 
@@ -29,32 +32,45 @@ def size_of(spans: Sequence[Span]) -> int:
     return sum(span.stop - span.start for span in spans)
 
 
+class Reading(NamedTuple):
+    """How values become sums."""
+
+    stretch: Stretch | None  # its Jacobian weighs them
+    controls: Controls | None
+    log: bool
+    formula: CompositeWeights | None  # that they are compared with
+    grain: int  # the most points under one sum
+    pilot: int  # the values at so many first points of each replicate are kept
+
+
 class Nodes(Frozen):
     """Makes the nodes of spans. `expected` is how many will be asked for, in all."""
 
     laws: Laws
+    transform: Transform | None
     rules: Mapping[int, Rule]  # by replicate
     center: bool
     expected: int
     workers: int
-    formula: CompositeWeights | None  # that the values are compared with
+    reading: Reading
 
     def __init__(
         self,
         laws: Laws,
+        transform: Transform | None,
         rules: Mapping[int, Rule],
         center: bool,
         expected: int,
-        workers: int = 1,
-        formula: CompositeWeights | None = None,
+        workers: int,
+        reading: Reading,
     ) -> None:
-        self._set(laws=laws, rules=rules, center=center, expected=expected, workers=workers)
-        self._set(formula=formula)
+        self._set(laws=laws, transform=transform, rules=rules, center=center, expected=expected)
+        self._set(workers=workers, reading=reading)
 
     def only(self, spans: Sequence[Span]) -> Nodes:
         """Return what another process needs for these spans."""
         rules = {span.replicate: self.rules[span.replicate] for span in spans}
-        return Nodes(self.laws, rules, self.center, size_of(spans), 1, self.formula)
+        return Nodes(self.laws, self.transform, rules, self.center, size_of(spans), 1, self.reading)
 
     @cached
     def digits(self) -> int:
@@ -88,8 +104,16 @@ class Nodes(Frozen):
             done += len(part)
         return out
 
-    def at(self, spans: Sequence[Span]) -> Floats:
+    def at(self, spans: Sequence[Span]) -> Array:
         """Return the nodes of the spans, as the rows of a new array."""
+        return self.image(self.unmapped(spans))
+
+    def image(self, z: Floats) -> Array:
+        """Apply the measure's map to the result of `unmapped`, which may be overwritten."""
+        return z if self.transform is None else self.transform(z)
+
+    def unmapped(self, spans: Sequence[Span]) -> Floats:
+        """Return the nodes of the product measure."""
         tables = self.tables
         if all(table is None for table in tables):
             x = self._points(spans, as_integers=False)

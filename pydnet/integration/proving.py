@@ -5,22 +5,28 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.types import Floats
 from .._support import checks, limits
 from ..figures.composite import CompositeWeights
 from ..figures.majorants import MOST_M
 from ..measures.errors import InfiniteVariance
 from ..measures.piecewise import Uniform
+from ..measures.strata import Stratum
 from ..nets import DigitalNet, Rule
 from ..search import RepeatedComponentsWarning, cbc
 from ..trace.errors import Origin
+from .estimand import Estimand
 from .goal import Goal
-from .plan import base_rule
+from .guarantees import allowed_error
+from .mixing import mixed
+from .plan import for_each
 from .proofs import Promise, Proof, Prover, UnreachableToleranceError
+from .sampler import base_rule
 
 KINDS = ("deterministic", "probabilistic")
 _PLAIN_M = 14  # with no n and no tolerance
@@ -41,8 +47,9 @@ def checked_kind(prove: Any) -> str | None:
 class Choice(NamedTuple):
     """The arguments of a run."""
 
-    rule: Rule
+    rules: list[Rule]  # for each part of the measure
     replicates: int | None
+    n: int
 
 
 class _Family(Prover):
@@ -51,7 +58,7 @@ class _Family(Prover):
     def __init__(
         self,
         kind: str,
-        build: Callable[[int], list[Rule]],
+        given: Rule | None,
         weights: CompositeWeights,
         replicates: int,
         center: bool,
@@ -59,7 +66,8 @@ class _Family(Prover):
     ) -> None:
         promise = Promise(weights, 1.0, math.inf, False)
         super().__init__(None, replicates, weights.measure, promise, center, workers)
-        self.kind, self.build, self.rules = kind, build, dict[int, Rule]()
+        self.build = _lattices(weights, kind, workers) if given is None else lambda _: [given]
+        self.kind, self.rules = kind, dict[int, Rule]()
 
     def prove(self, n: int) -> Proof:
         best = None
@@ -91,89 +99,115 @@ def _lattices(weights: CompositeWeights, kind: str, workers: int) -> Callable[[i
     return build
 
 
-def _tolerance(weights: CompositeWeights, goal: Goal) -> float:
-    """Return the absolute tolerance to plan for. The run itself then proves `rtol`."""
-    if not goal.rtol:
-        return goal.atol or 0.0
+def _pilot(weights: CompositeWeights) -> Floats:
+    """Return the means of the formula over a few small scrambles."""
     measure, generator = weights.measure, np.random.default_rng(0)
     rules = (base_rule(None, measure.s).randomize(rng=generator) for _ in range(_PILOT[0]))
     nodes = (measure.ppf(rule.points(_PILOT[1], center=True)) for rule in rules)
-    means = np.array([weights.enclose(x).lo.mean(axis=0) for x in nodes])
-    size = float((np.abs(means.mean(axis=0)) - 2 * means.std(axis=0)).min())
-    if not size > 0 and not goal.atol:
+    return np.reshape([weights.enclose(x).lo.mean(axis=0) for x in nodes], (-1, *weights.shape))
+
+
+def _tolerances(
+    weights: Sequence[CompositeWeights], strata: Sequence[Stratum], estimand: Estimand, goal: Goal
+) -> dict[str, float]:
+    """Return the bound on the means to plan for, of each kind. The run itself proves the goal."""
+    if not goal.relative.any() and not estimand.is_function:
+        goal.check_shape(weights[0].shape)
+        return dict.fromkeys(KINDS, float(goal.absolute.min()))
+    means: Any = sum(stratum.factor * _pilot(x) for x, stratum in zip(weights, strata))
+    results = np.array([estimand.at(row) for row in means])
+    size = np.maximum(np.abs(results.mean(axis=0)) - 2 * results.std(axis=0), 0)
+    tolerance = goal.tolerance(size * _PILOT_SHARE / (1 + 2 * goal.relative))
+    if not goal.has_tolerance:  # `of` must be readable all the same
+        tolerance = np.full(size.shape, math.inf)
+    if not tolerance.all():
         raise ValueError(
             "the integral cannot be told from zero, so no rtol can be proved; give atol"
         )
-    return float(goal.tolerance(max(size, 0) * _PILOT_SHARE / (1 + 2 * goal.rtol)))
+    share = _PILOT_SHARE if estimand.is_function else 1
+    allowed = allowed_error(estimand, means.mean(axis=0), tolerance * share)
+    shared_risk = math.sqrt(means[0].size) if estimand.is_function else 1
+    return {"deterministic": allowed, "probabilistic": allowed / shared_risk}
 
 
 def choose(
     kind: str,
-    weights: CompositeWeights,
-    rule: Rule | None,
+    weights: Sequence[CompositeWeights],
+    strata: Sequence[Stratum],
+    estimand: Estimand,
+    rule: Any,
     replicates: Any,
     goal: Goal,
     center: bool,
     workers: int,
-) -> tuple[Choice, int]:
-    """Return the rule, the scrambles and the size with which a proof of a kind meets the goal."""
+) -> Choice:
+    """Return the rules, the scrambles and the size with which a proof of a kind meets the goal."""
     kinds = list(KINDS) if kind == "either" else [kind]
     if replicates is not None:
         replicates = checks.count("replicates", replicates, 1, limits.REPLICATES)
         if kind == "deterministic":
             raise ValueError("a deterministic proof uses one rule as it is; leave out replicates")
         kinds = ["probabilistic"]
-    given = None if rule is None else base_rule(rule, weights.s)
+    given = [
+        None if x is None else base_rule(x, own.s)
+        for x, own in zip(for_each("rule", rule, strata), weights)
+    ]
     families = {
-        name: _Family(
-            name,
-            (lambda _: [given]) if given else _lattices(weights, name, workers),
-            weights,
-            replicates or 1,
-            center,
-            workers,
-        )
+        name: [
+            _Family(name, x, own, replicates or 1, center, workers)
+            for x, own in zip(given, weights)
+        ]
         for name in kinds
     }
-    fixed = goal.n or (given.n if isinstance(given, DigitalNet) else None)
-    if given is not None and fixed is not None:
-        checks.count("n", fixed, 1, given.n, f"the rule has 2**{given.m} points")
+    provers = {name: mixed(parts, strata) for name, parts in families.items()}
+    least = min((x for x in given if x), key=lambda x: x.n, default=None)
+    fixed = goal.n or (least.n if isinstance(least, DigitalNet) else None)
+    if least is not None and fixed is not None:
+        checks.count("n", fixed, 1, least.n, f"the rule has 2**{least.m} points")
     first = fixed or min(1 << (_FIRST_M if goal.has_tolerance else _PLAIN_M), goal.max_n)
     usable = {
-        name: x for name, x in families.items() if x.at(first).least(goal.confidence) < math.inf
+        name: x for name, x in provers.items() if x.at(first).least(goal.confidence) < math.inf
     }
     if not usable:
-        notes = "; ".join(note for family in families.values() for note in family.at(first).notes)
+        notes = "; ".join(note for prover in provers.values() for note in prover.at(first).notes)
         raise Origin("the function").refusal(
             f"has no finite {' or '.join(kinds)} bound with this rule and measure ({notes})",
             "truncate the marginals, or try prove=True",
         )
     name, n = next(iter(usable)), first
+    tolerances = _tolerances(weights, strata, estimand, goal)
     if goal.has_tolerance:
-        most = (
-            first
-            if isinstance(given, DigitalNet)
-            else min(goal.max_n, given.n if given else goal.max_n)
-        )
-        name, n = _cheaper(usable, _tolerance(weights, goal), goal.confidence, first, most)
-    chosen = usable[name].rules[n]
+        most = min(goal.max_n, least.n) if least else goal.max_n
+        most = first if isinstance(least, DigitalNet) else most
+        name, n = _cheaper(usable, tolerances, goal.confidence, first, most)
+    rules = [family.rules[n] for family in families[name]]
     scramble = name == "probabilistic" and (
-        replicates or chosen.randomization not in ("owen", "linear")
+        replicates or len(rules) > 1 or rules[0].randomization not in ("owen", "linear")
     )
-    return Choice(chosen, (replicates or 1) if scramble else None), n
+    return Choice(rules, (replicates or 1) if scramble else None, n)
 
 
 def _cheaper(
-    families: dict[str, _Family], atol: float, confidence: float, first: int, most: int
+    provers: dict[str, Prover],
+    tolerances: dict[str, float],
+    confidence: float,
+    first: int,
+    most: int,
 ) -> tuple[str, int]:
     """Take the deterministic proof, unless it costs far more."""
-    (name, preferred), *others = families.items()
-    for other, family in others:
+
+    def size(kind: str, limit: int) -> int:
+        return provers[kind].choose(
+            tolerances[kind], confidence, first, max(min(most, limit), first)
+        )
+
+    preferred, *others = provers
+    for other in others:
         with contextlib.suppress(UnreachableToleranceError):
-            return name, preferred.choose(atol, confidence, first, max(min(most, _CHEAP_N), first))
+            return preferred, size(preferred, _CHEAP_N)
         with contextlib.suppress(UnreachableToleranceError):
-            n = family.choose(atol, confidence, first, most)
+            n = size(other, most)
             with contextlib.suppress(UnreachableToleranceError):
-                return name, preferred.choose(atol, confidence, first, min(most, _FAR_MORE * n))
+                return preferred, size(preferred, _FAR_MORE * n)
             return other, n
-    return name, preferred.choose(atol, confidence, first, most)
+    return preferred, size(preferred, most)

@@ -5,21 +5,24 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._core.types import Array
-from .._support.interval import EPS, Interval
+from .._support import checks
+from ..trace import NotProvableError
+from .display import plain
 from .goal import Goal
+from .guarantees import radii_of, with_rounding
 from .plan import Plan
 from .proofs import Proof
 from .result import IntegrationResult
-from .statistics import Statistics, missable
+from .samples import missable
+from .statistics import Statistics
+from .strand import Strand
 
-# Of the largest value: each part of the estimate has a double-double sum, a division, and one more
-# rounding where a bound is added to it.
-_SUM_ERROR = 4 * EPS
 _INEXACT = 1e-9  # a marginal's error in probability that is worth comparing with the interval
 
 
@@ -44,42 +47,42 @@ def outputs(marks: Array) -> str:
     return f"output [{first}]" + f" (like {more} more)" * bool(more)
 
 
-def _with_rounding(bound: float, found: Statistics) -> float:
-    return (Interval(found.largest) * _SUM_ERROR + found.miss + bound).upper
-
-
-def guarantee_of(proof: Proof, found: Statistics, confidence: float, atol: float) -> str | None:
-    """Name the kind of bound that meets `atol`, if one does."""
-    kinds = {"deterministic": proof.error, "probabilistic": proof.chebyshev(confidence)}
-    met = (k for k, x in kinds.items() if x and _with_rounding(x.value, found) <= atol)
-    return next(met, None)
-
-
-def _plain(array: Any) -> Any:
-    return array if array is None or np.ndim(array) else array.item()
-
-
-def _proved(proof: Proof, estimated: bool, found: Statistics, confidence: float) -> dict[str, Any]:
-    """Return the result's fields that come from weights and a norm."""
+def _proved(
+    proof: Proof, plan: Plan, found: Statistics, confidence: float
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the result's fields that come from weights and a norm, and why any is missing."""
     fields: dict[str, Any] = {}
-    if proof.deviation and (chebyshev := proof.chebyshev(confidence)):
-        radius, estimate = _with_rounding(chebyshev.value, found), _plain(found.estimate)
+    try:
+        radii = radii_of(proof, found, plan.estimand, confidence)
+    except NotProvableError as obstacle:
+        return {}, [f"the bounds on the means are not carried through of: {obstacle}"]
+    if proof.deviation and "probabilistic" in radii:
+        radius, estimate = plain(radii["probabilistic"]), plain(found.estimate)
         reach = complex(radius, radius) if np.iscomplexobj(estimate) else radius
-        fields["rmse_bound"] = _with_rounding(proof.deviation.value, found)
         fields["chebyshev_interval"] = estimate - reach, estimate + reach
-    if proof.error and estimated:
-        fields["estimated_bound"] = _with_rounding(proof.error.value, found)
+        if not plan.estimand.is_function:
+            fields["rmse_bound"] = with_rounding(proof.deviation.value, found)
+    if proof.error and plan.prover.promise.estimated:
+        fields["estimated_bound"] = float(radii["deterministic"].max())
     elif proof.error:
-        fields["bound"] = _with_rounding(proof.error.value, found)
+        fields["bound"] = float(radii["deterministic"].max())
         fields["bound_method"] = proof.error.method
-    return fields
+    return fields, []
 
 
 def _doubts(plan: Plan, found: Statistics) -> list[str]:
     """Return the reasons not to trust the estimated interval."""
+    doubts = []
+    if found.fit and found.fit.doubted.any():
+        doubts.append(
+            f"the values of control {found.fit.doubted.argmax()} contradict its stated mean; if "
+            "that is wrong, so is the estimate"
+        )
+    if plan.estimand.of is not None and np.isnan(found.estimate).any():
+        doubts.append("of gives NaN at the means")
     if found.radius is None or found.tail_shape is None:
-        return []
-    doubts, error = [], plan.measure.laws.u_error
+        return doubts
+    error = max(sum(laws.u_error for laws in x.stratum.all_laws) for x in plan.samplers)
     if (heavy := found.tail_shape > 0).any():
         doubts.append(
             f"{outputs(heavy)} has a tail too heavy for the interval: its values behave as if "
@@ -97,45 +100,58 @@ def _doubts(plan: Plan, found: Statistics) -> list[str]:
 def report(
     plan: Plan,
     goal: Goal,
-    n: int,
+    leaders: Sequence[Strand],
     found: Statistics,
     *,
     complaint: str | None,
     guarantee: str | None,
     doublings: int | None,
-    discarded: int,
+    evaluations: int,
 ) -> IntegrationResult:
-    """Return the result for n points of each replicate, and give its warnings."""
-    proof, evaluations = plan.prover.at(n), n * plan.replicates
-    proof = proof if doublings is None else proof.stopped(doublings)
-    fields = _proved(proof, plan.promise.estimated, found, goal.confidence)
-    # A proved bound makes a doubt about the estimated interval no more than a note.
-    doubts, notes = _doubts(plan, found), list(proof.notes)
+    """Return the result that some strands give, and warn of what is wrong with it."""
+    n, used = max(x.n for x in leaders), sum(x.tally.points for x in leaders)
+    proof = plan.prover.at(n)
+    if doublings is not None:
+        proof = proof.stopped(doublings)
+    fields, missing = _proved(proof, plan, found, goal.confidence)
+    # Where a proof stands, a doubt about the estimated interval is no more than a note.
+    doubts, notes = _doubts(plan, found), [*proof.notes, *missing]
     if alarms := [complaint] * bool(complaint) + doubts * (not guarantee):
         warn(". Also, ".join(map(str, alarms)))
-    if found.constant.any():
+    if found.constant.any() and plan.estimand.doubts_constants:
         notes.append(
             f"{outputs(found.constant)} had the same value at all nodes; an event with a "
-            f"probability below about {missable(evaluations, goal.confidence):.2g} could have "
-            "been missed"
+            f"probability below about {missable(used, goal.confidence):.2g} could have been missed"
         )
-    if discarded:
-        notes.append(f"{discarded} evaluations were at nodes that the final rule does not have")
+    if evaluations > used:
+        notes.append(
+            f"{evaluations - used} evaluations were at nodes that the final rule does not have"
+        )
     if found.radius is not None:
-        fields["interval"] = (
-            _plain(found.estimate - found.radius),
-            _plain(found.estimate + found.radius),
-        )
+        with np.errstate(invalid="ignore"):
+            fields["interval"] = tuple(
+                plain(found.estimate + x) for x in (-found.radius, found.radius)
+            )
+        if plan.replicates == 1:
+            notes.append(
+                "the estimated error is that of parts of the one scramble, and is too large"
+            )
+    if found.fit:
+        rows = found.fit.coefficients.copy().view(found.mean.dtype)
+        fields["control_coefficients"] = rows.reshape(len(rows), *found.mean.shape)
+    methods = dict.fromkeys(x.sampler.describe() for x in leaders)
+    sizes = f", with n = {checks.show([x.n for x in leaders])} in the parts" * (len(leaders) > 1)
     return IntegrationResult(
-        _plain(found.estimate),
-        evaluations + discarded,
+        plain(found.estimate),
+        evaluations,
         complaint is None,
         n,
         plan.replicates,
         goal.confidence,
         guarantee=guarantee,
-        standard_error=_plain(found.standard_error),
+        standard_error=plain(found.standard_error),
         notes=(*notes, *doubts, *filter(None, [complaint])),
         replicate_means=found.means,
+        method=" and ".join(methods) + sizes,
         **fields,
     )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import html
 from typing import Any
 
-import numpy as np
+from .display import Tabulated, text
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class IntegrationResult:
+class IntegrationResult(Tabulated):
     """An integral. What is proved and what is estimated never share a field.
 
     A field is None where it has no ground, and `notes` says why.
@@ -19,7 +18,8 @@ class IntegrationResult:
     ----------
     estimate : float, complex or ndarray
     evaluations : int
-        The number of points at which f was evaluated: `n` for each of the `replicates`.
+        The number of points at which f was evaluated: `n` for each of the `replicates`, and those
+        of a pilot run. The parts of a mixture have at most `n` each.
     converged : bool
         False if a tolerance was asked for and not met.
     n, replicates : int
@@ -44,7 +44,11 @@ class IntegrationResult:
     notes : tuple of str
         Why a field is missing, what a proof rests on that is not proved, and any warning.
     replicate_means : ndarray
-        One row for each replicate: its own estimate.
+        One row for each replicate: its own estimate of the means of f, before `of`.
+    method : str
+        The points that gave the estimate.
+    control_coefficients : ndarray or None
+        One row for each control: the multiple of it that was taken from f.
     """
 
     estimate: Any
@@ -63,10 +67,12 @@ class IntegrationResult:
     estimated_bound: float | None = None
     notes: tuple[str, ...] = ()
     replicate_means: Any = None
+    method: str = ""
+    control_coefficients: Any = None
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def rows(self) -> list[tuple[str, ...]]:
         level = f"{100 * self.confidence:g}%"
-        rows = [("estimate", _text(self.estimate, 14))]
+        rows: list[tuple[str, ...]] = [("estimate", text(self.estimate, 14))]
         for name, remark in (
             ("bound", f"proved, by {self.bound_method}"),
             ("rmse_bound", "proved"),
@@ -77,35 +83,20 @@ class IntegrationResult:
         ):
             value = getattr(self, name)
             if isinstance(value, tuple):
-                rows.append((name, f"{_text(value[0], 14)} to {_text(value[1], 14)} ({remark})"))
+                rows.append((name, f"{text(value[0], 14)} to {text(value[1], 14)} ({remark})"))
             elif value is not None:
-                shown = _rounded_up(value) if name.endswith("bound") else _text(value, 3)
+                shown = _rounded_up(value) if name.endswith("bound") else text(value, 3)
                 rows.append((name, f"{shown} ({remark})"))
         if self.guarantee:
             rows.append(("guarantee", self.guarantee))
         parts = f" ({self.replicates} replicates of {self.n:,})" if self.replicates > 1 else ""
+        parts = parts if self.evaluations == self.n * self.replicates else ""
         rows += [
             ("evaluations", f"{self.evaluations:,}{parts}"),
+            *[("method", self.method)] * bool(self.method),
             ("converged", str(self.converged)),
         ]
         return rows + [("note", note) for note in self.notes]
-
-    def __repr__(self) -> str:
-        rows = self._rows()
-        width = max(len(name) for name, _ in rows) + 2
-        lines = (name.ljust(width) + text.replace("\n", "\n" + " " * width) for name, text in rows)
-        return "\n".join(lines)
-
-    def _repr_html_(self) -> str:
-        cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
-        rows = "".join(cell.format(name, html.escape(text)) for name, text in self._rows())
-        return f"<table>{rows}</table>"
-
-
-def _text(value: Any, digits: int) -> str:
-    if np.ndim(value):
-        return np.array2string(value, threshold=12, formatter={"all": lambda x: f"{x:.{digits}g}"})
-    return f"{value:.{digits}g}"
 
 
 def _rounded_up(value: float) -> str:

@@ -2,30 +2,45 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from .._support import checks, limits, threads
 from .._support.interrupts import uninterrupted
 from ..io.files import as_path
-from ..measures.product import ProductMeasure, as_measure
+from ..measures.mixture import strata_of
 from ..nets import Rule
 from ..weights import Weights
-from . import checkpoint
+from . import checkpoint, tailoring
+from .allocation import Reckoning, reckon
 from .batch import Batch
+from .estimand import Estimand
 from .goal import Goal
-from .ledger import Ledger
-from .plan import Plan, base_rule, scramble_keys
-from .proofs import Promise
+from .plan import Plan
 from .report import report
 from .result import IntegrationResult
-from .statistics import Statistics, statistics
+from .saved import History, Saved
 from .stopping import Stage, Verdict, rule_for
-from .tally import Summary, Tally
+from .strand import Strand
+from .tally import Summary
 from .values import summarize
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 _BATCH_VALUES = 2**20  # coordinates of nodes in a batch, by default
+_REPLICATES = 8  # where the method is pydnet's: their blocks make up for what they lack
+_TAILORED_N = 2 * tailoring.PILOT_N  # where a second rule is tried
+
+
+def _chosen(plan: Plan, goal: Goal) -> Plan:
+    """Return pydnet's method for a tolerance. A proof gains most from one large scramble."""
+    if plan.has_promise and not plan.estimand.is_function and rule_for(goal, plan).proves:
+        return plan.choosing(1)
+    return plan.choosing(_REPLICATES)
 
 
 class Run:
@@ -38,6 +53,8 @@ class Run:
     ----------
     measure, rule, n, weights, norm, p, center, replicates, rng, atol, rtol, confidence, max_n
         As for `integrate`.
+    of, controls, log
+        As for `integrate`. The run calls the function of the controls itself, in `tell`.
     workers : int, optional
         The threads that make tables and bounds.
 
@@ -48,6 +65,7 @@ class Run:
 
     Examples
     --------
+    >>> from pydnet import ProductMeasure
     >>> run = Run(ProductMeasure.uniform(0, [1, 2]), rtol=1e-5, rng=0)
     >>> while not run.done:
     ...     batch = run.ask(1000)
@@ -58,77 +76,104 @@ class Run:
 
     def __init__(
         self,
-        measure: ProductMeasure,
-        rule: Rule | None = None,
+        measure: Any,
+        rule: Rule | list[Rule] | None = None,
         *,
         n: int | None = None,
-        weights: Weights | None = None,
+        weights: Weights | list[Weights] | None = None,
         norm: float | None = None,
         p: float = math.inf,
         center: bool | None = None,
         replicates: int | None = None,
         rng: Any = None,
-        atol: float | None = None,
-        rtol: float | None = None,
+        atol: ArrayLike | None = None,
+        rtol: ArrayLike | None = None,
         confidence: float = 0.95,
         max_n: int = 2**30,
         workers: int | None = None,
+        of: Callable[[Any], Any] | None = None,
+        controls: tuple[Any, ArrayLike] | None = None,
+        log: bool = False,
     ) -> None:
-        measure, goal = as_measure(measure), Goal.checked(n, atol, rtol, confidence, max_n)
-        base, promise = base_rule(rule, measure.s), Promise.checked(weights, norm, p, measure)
-        if center is None:
-            center = not measure.is_bounded or (weights is not None and weights.higher_order)
-        center = checks.flag("center", center)
-        keys = scramble_keys(base, rule is not None, replicates, rng)
-        plan = Plan(measure, base, rule is not None, keys, center, promise, threads.count(workers))
+        strata, goal = strata_of(measure), Goal.checked(n, atol, rtol, confidence, max_n)
+        plan = Plan.checked(
+            strata,
+            Estimand.checked(of, controls, log),
+            rule=rule,
+            promise=(weights, norm, p),
+            center=center,
+            replicates=replicates,
+            rng=rng,
+            workers=threads.count(workers),
+        )
+        if goal.has_tolerance and rule is None and n is None and replicates is None:
+            plan = _chosen(plan, goal)
         self._seeded = rng is not None
-        self._begin(plan, goal, None)
+        self._begin(plan, goal, [], History(None, 0, plan.digest, {}))
 
-    def _begin(self, plan: Plan, goal: Goal, state: checkpoint.State | None) -> None:
-        """Take up a goal, keeping what a state has. An error leaves the run as it was."""
-        state = state or checkpoint.State(0, Tally(plan.replicates), [], None, 0, plan.digest, {})
+    def _begin(self, plan: Plan, goal: Goal, strands: list[Strand], history: History) -> None:
+        """Take up a goal, keeping what some strands have. An error leaves the run as it was."""
         rule = rule_for(goal, plan)
-        first = rule.first_size()
-        if first < state.n and not goal.has_tolerance:
+        first, reached = rule.first_size(), max((x.n for x in strands), default=0)
+        if first < reached and not goal.has_tolerance:
             raise ValueError(
-                f"n must be at least {state.n}, which the run has reached, not {first}"
+                f"n must be at least {reached}, which the run has reached, not {first}"
             )
-        n = max(first, state.n)
+        n = first if rule.adapts and not plan.has_promise else max(first, reached)
         plan.prover.at(n)  # a bound that is refused costs no values of f
-        if state.pending and plan.grid(n) != plan.grid(state.n):
+        if any(x.ledger.pending and x.sampler.grid(n) != x.sampler.grid(x.n) for x in strands):
             raise ValueError("the centred nodes move for this goal; tell the pending batches first")
+        if len(strands) > len(plan.samplers):  # of two rules for one measure, one is enough
+            growing = [max(range(2), key=lambda k: strands[k].n)]
+        else:
+            strands = strands or [Strand(x, plan, n, pilot=plan.pilot) for x in plan.samplers]
+            growing = list(range(len(strands)))
         with uninterrupted():
-            self._plan, self._goal, self._rule = plan, goal, rule
-            self._n, self._tally, pending, self._doublings, self._discarded = state[:5]
-            self._ledger, self._origin, self.info = Ledger(pending), state.origin, state.info
-            self._doublings = self._doublings if first < state.n else None
-            self._extend(n)
+            self._plan, self._goal, self._rule, self._strands = plan, goal, rule, list(strands)
+            self._doublings, self._discarded, self._origin, self.info = history
+            self._doublings = self._doublings if first < reached else None
+            self._end: tuple[Reckoning, Verdict] | None = None
+            self._error: float | None = None
+            for k in growing:
+                self._grow(k, n)
 
-    def _extend(self, n: int) -> None:
-        plan = self._plan
-        if self._n and plan.grid(n) != plan.grid(self._n):
-            self._discarded += self._tally.points
-            self._tally = Tally(plan.replicates)
-        self._doublings = self._doublings if n == self._n else None
-        self._ledger.extend(n, plan.replicates, self._tally.spans())
-        self._n, self._nodes = n, plan.nodes(n, n * plan.replicates - self._tally.points)
-        self._end: tuple[Statistics, Verdict] | None = None
+    def _grow(self, k: int, n: int) -> None:
+        if n <= (old := self._strands[k]).n:
+            return
+        sampler, moves = (
+            tailoring.grown(old.sampler, n),
+            old.sampler.grid(n) != old.sampler.grid(old.n),
+        )
+        tally, pilot = None if moves else old.tally, old.nodes.reading.pilot
+        strand = Strand(sampler, self._plan, n, tally, old.ledger.pending, pilot)
+        with uninterrupted():
+            self._strands[k], self._doublings = strand, None
+            self._discarded += old.tally.points * moves
 
     def _settle(self) -> None:
         """If every value of a stage is in, ask the stopping rule what follows."""
-        if self._end is None and self._ledger.is_empty:
-            shape = max(law.tail_shape for law in self._plan.measure.laws.distinct)
-            found = statistics(self._tally, self._n, self._goal.confidence, shape)
-            verdict = self._rule.judge(Stage(self._n, found, self._doublings))
-            with uninterrupted():
-                if verdict.go_on_to is None:
-                    self._end, self._doublings = (found, verdict), verdict.doublings
-                else:
-                    self._extend(verdict.go_on_to)
+        plan, rule, strands = self._plan, self._rule, self._strands
+        if self._end is not None or not all(x.ledger.is_empty for x in strands):
+            return
+        now = reckon(plan, strands, self._goal.confidence, rule.most)
+        adapts = rule.adapts and not plan.has_promise
+        n = strands[now.neediest].n if adapts else max(strands[k].n for k in now.leaders)
+        verdict = rule.judge(Stage(n, now.found, self._doublings))
+        self._error = None if now.found.radius is None else float(abs(now.found.radius).max())
+        if verdict.go_on_to is None:
+            self._end, self._doublings = (now, verdict), verdict.doublings
+            return
+        if adapts and n == _TAILORED_N and len(strands) == 1 and strands[0].tally.pilot is not None:
+            pilot = strands[0].tally.pilot, now.found.rate, plan.estimand.log
+            if sampler := tailoring.tailored(plan.samplers[0], *pilot):
+                strands.append(Strand(sampler, plan, n))
+                return
+        with contextlib.nullcontext() if adapts else uninterrupted():  # parts keep one size
+            for k in [now.neediest] if adapts else now.leaders:
+                self._grow(k, verdict.go_on_to)
 
-    def _state(self) -> checkpoint.State:
-        pending, more = list(self._ledger.pending), (self._doublings, self._discarded)
-        return checkpoint.State(self._n, self._tally, pending, *more, self._origin, self.info)
+    def _history(self) -> History:
+        return History(self._doublings, self._discarded, self._origin, self.info)
 
     @property
     def done(self) -> bool:
@@ -138,37 +183,49 @@ class Run:
 
     @property
     def pending(self) -> tuple[Batch, ...]:
-        """The batches that were asked for and not told, oldest first."""
-        return tuple(Batch(spans, self._origin, self._nodes) for spans in self._ledger.pending)
+        """The batches that were asked for and not told, the oldest of each strand first."""
+        return tuple(
+            Batch(spans, k, self._origin, strand.nodes)
+            for k, strand in enumerate(self._strands)
+            for spans in strand.ledger.pending
+        )
 
     @property
     def told(self) -> int:
         """The number of nodes whose values have been told."""
-        return self._tally.points + self._discarded
+        return sum(x.tally.points for x in self._strands) + self._discarded
 
     @property
     def wanted(self) -> int:
         """The number of values that the run is sure to need still, pending ones included."""
         self._settle()
-        return self._n * self._plan.replicates - self._tally.points
+        return sum(x.wanted for x in self._strands)
 
     @property
     def shape(self) -> tuple[int, ...] | None:
         """The shape of the value at one node, once any is told."""
-        return self._tally.shape
+        return next((x.tally.shape for x in self._strands if x.tally.shape is not None), None)
+
+    @property
+    def error(self) -> float | None:
+        """The largest half-width of the estimated interval, at the last size that was complete."""
+        self._settle()
+        return self._error
 
     def ask(self, size: int | None = None) -> Batch | None:
         """Return the next batch, of at most `size` nodes; by default about a million numbers.
 
         Returns None if the run is done, or wants nothing more until pending values come in.
         """
-        s = self._plan.measure.s
+        s = self._plan.s
         size = max(_BATCH_VALUES // s, 1) if size is None else checks.count("size", size, 1)
         rows = min(size, self.wanted)
         limits.require_memory(24 * rows * s, f"a batch of size {rows}", "ask for fewer nodes")
         with uninterrupted():
-            spans = self._ledger.take(size)
-        return Batch(spans, self._origin, self._nodes) if spans else None
+            for k, strand in enumerate(self._strands):
+                if spans := strand.ledger.take(size):
+                    return Batch(spans, k, self._origin, strand.nodes)
+        return None
 
     def tell(self, batch: Batch, values: Any) -> None:
         """Take the values at the nodes of a batch: a number, or an array, for each row of its x.
@@ -181,18 +238,22 @@ class Run:
         checks.instance("batch", batch, Batch, "a Batch from ask or pending")
         if batch.origin != self._origin:
             raise ValueError(f"batch {batch.name} belongs to another run")
-        if batch.spans not in self._ledger.pending:
+        strand = self._strands[batch.strand] if batch.strand < len(self._strands) else None
+        if strand is None or batch.spans not in strand.ledger.pending:
             raise ValueError(
                 f"batch {batch.name} is not pending: it was told already, or was asked for after "
                 "this copy of the run was saved"
             )
         subject = "f returned" if isinstance(values, Summary) else "values has"
         if not isinstance(values, Summary):  # an executor sends one in place of the values
-            values = summarize(values, batch.spans, self._nodes, subject)
-        self._tally.check(values, subject)
+            values = summarize(values, batch.spans, strand.nodes, subject)
+        if self.shape not in (None, values.shape):
+            raise ValueError(
+                f"{subject} values of shape {self.shape} at first, and then {values.shape}"
+            )
         with uninterrupted():
-            self._tally.add(values)
-            del self._ledger.pending[batch.spans]
+            strand.tally.add(values, strand.nodes.reading)
+            del strand.ledger.pending[batch.spans]
 
     def result(self) -> IntegrationResult:
         """Return the result of a run that is done. It warns as `integrate` does."""
@@ -200,25 +261,25 @@ class Run:
         if self._end is None:
             raise ValueError(
                 f"the run is not done: it wants {self.wanted} more values, and "
-                f"{len(self._ledger.pending)} batches are pending"
+                f"{len(self.pending)} batches are pending"
             )
-        found, verdict = self._end
+        now, verdict = self._end
         return report(
             self._plan,
             self._goal,
-            self._n,
-            found,
+            [self._strands[k] for k in now.leaders],
+            now.found,
             complaint=verdict.complaint,
             guarantee=verdict.guarantee,
             doublings=verdict.doublings,
-            discarded=self._discarded,
+            evaluations=self.told,
         )
 
     def refine(
         self,
         *,
-        atol: float | None = None,
-        rtol: float | None = None,
+        atol: ArrayLike | None = None,
+        rtol: ArrayLike | None = None,
         n: int | None = None,
         max_n: int | None = None,
     ) -> None:
@@ -239,39 +300,55 @@ class Run:
         elif n is None and old.has_tolerance:
             n = old.n  # where doubling started
         goal = Goal.checked(n, atol, rtol, old.confidence, old.max_n if max_n is None else max_n)
-        self._begin(self._plan, goal, self._state())
+        self._begin(self._plan, goal, self._strands, self._history())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to an HDF5 file, without pickles. A failure leaves the old file whole."""
-        checkpoint.write(as_path(path), self._plan, self._goal, self._state())
+        checkpoint.write(as_path(path), self._plan, self._goal, self._strands, self._history())
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], measure: ProductMeasure, *, workers: int | None = None
+        cls,
+        path: str | os.PathLike[str],
+        measure: Any,
+        *,
+        of: Callable[[Any], Any] | None = None,
+        controls: tuple[Any, ArrayLike] | None = None,
+        workers: int | None = None,
     ) -> Run:
-        """Read a saved run. The file cannot hold the measure, but refuses any other."""
-        measure, workers = as_measure(measure), threads.count(workers)
+        """Read a saved run. The file cannot hold the measure, but refuses any other.
+
+        Nor can it hold the functions in `of` and `controls`, so give those again.
+        """
+        strata, workers = strata_of(measure), threads.count(workers)
         saved = checkpoint.read(as_path(path))
-        run = object.__new__(cls)
-        plan = saved.plan(measure, workers)
-        Run._restore(run, plan, saved.goal, saved.state)
+        estimand, run = Estimand.checked(of, controls, saved.estimand["log"]), object.__new__(cls)
+        Run._restore(
+            run, saved, saved.plan(strata, estimand, workers), saved.goal, keep_pending=True
+        )
         return run
 
-    def _restore(self, plan: Plan, goal: Goal, state: checkpoint.State) -> None:
+    def _restore(self, saved: Saved, plan: Plan, goal: Goal, keep_pending: bool) -> None:
+        strands = []
+        for k, x in enumerate(saved.strands):
+            sampler, pilot = plan.samplers[k % saved.parts], plan.pilot
+            if k == saved.parts:
+                sampler, pilot = sampler.but(base=x.base, keys=x.keys, shifted=x.shifted), 0
+            strands.append(Strand(sampler, plan, x.n, x.tally, x.pending * keep_pending, pilot))
+        self._begin(plan, goal, strands, saved.history)
         self._seeded = True
-        self._begin(plan, goal, state)
 
     def resume(self, path: str | os.PathLike[str]) -> None:
         """Take over the values of a saved run with the same nodes, and keep this run's own goal.
 
         Its pending batches are handed out anew. If this run has no `rng`, it takes the scrambles.
         """
-        if self.told or self._ledger.pending:
+        if self.told or self.pending:
             raise ValueError("only a new run can resume a saved one")
         saved = checkpoint.read(as_path(path))
-        saved.check_plan(self._plan, self._seeded)
-        plan = self._plan if self._seeded else self._plan.with_keys(saved.keys)
-        self._restore(plan, self._goal, saved.state._replace(pending=[]))
+        self._restore(
+            saved, saved.adopted(self._plan, self._seeded), self._goal, keep_pending=False
+        )
 
     def __repr__(self) -> str:
         state = (

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import compiled
 from .._core.types import Array, Floats
 from .._support import checks
 from .nodes import Nodes, Span, size_of
@@ -43,60 +45,123 @@ def as_numbers(returned: Any, subject: str) -> Array:
     return values
 
 
+def _refusal(
+    values: Array, row: int, spans: Sequence[Span], nodes: Nodes, subject: str
+) -> ValueError:
+    place = row
+    for replicate, start, stop in spans:
+        if place < stop - start:
+            node = nodes.at([Span(replicate, start + place, start + place + 1)])[0]
+            break
+        place -= stop - start
+    advice = "" if nodes.center else "; if it is singular at the boundary, try center=True"
+    return ValueError(
+        f"{subject} {np.array2string(values[row], threshold=8)} at point {start + place}, "
+        f"x = {np.array2string(node, threshold=16)}, row {row} of the batch; NaN and inf have "
+        f"no integral{advice}"
+    )
+
+
 def summarize(
-    returned: Any, spans: Sequence[Span], nodes: Nodes, subject: str, x: Floats | None = None
+    returned: Any, spans: Sequence[Span], nodes: Nodes, subject: str, x: Array | None = None
 ) -> Summary:
     """Check the values at the nodes x of some spans, and sum them."""
-    values, n = as_numbers(returned, subject), size_of(spans)
+    values, n, reading = as_numbers(returned, subject), size_of(spans), nodes.reading
     if values.shape[:1] != (n,) or not values.size:
         what = "a scalar" if not values.ndim else f"the shape {values.shape}"
         raise ShapeError(f"{subject} {what} for {n} nodes, and not ({n},) or ({n}, ...)")
-    summary = Summary.of(values, spans)
+    columns = values.reshape(n, -1)
+    if reading.controls:
+        columns = columns.copy()  # h may fill the array that f returned
+        columns = np.hstack([columns, reading.controls.at(nodes.at(spans) if x is None else x)])
+    if reading.stretch:
+        logs = reading.stretch.log_jacobian(nodes.unmapped(spans))[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            weighed = columns + logs if reading.log else columns * np.exp(logs)
+        columns = weighed if reading.log else np.where(columns == 0, 0, weighed)
+    summary = Summary.of(columns, values.shape[1:], spans, reading)
     if not summary.is_finite():
-        finite = np.isfinite(summary.candidates).all(axis=1)
+        flat = values.reshape(n, -1)
+        finite = (np.isfinite(flat) | reading.log & (flat.real == -np.inf)).all(axis=1)
         if finite.all():
             raise ValueError(f"{subject} values whose sum overflows; scale them down")
-        row = place = int(np.argmin(finite))
-        for replicate, start, stop in spans:
-            if place < stop - start:
-                node = nodes.at([Span(replicate, start + place, start + place + 1)])[0]
-                break
-            place -= stop - start
-        advice = "" if nodes.center else "; if it is singular at the boundary, try center=True"
-        raise ValueError(
-            f"{subject} {np.array2string(values[row], threshold=8)} at point {start + place}, "
-            f"x = {np.array2string(node, threshold=16)}, row {row} of the batch; NaN and inf have "
-            f"no integral{advice}"
-        )
-    if nodes.formula is None:
+        raise _refusal(values, int(np.argmin(finite)), spans, nodes, subject)
+    if reading.formula is None:
         return summary
-    enclosure = nodes.formula.enclose(nodes.at(spans) if x is None else x)
-    return summary._replace(miss=nodes.formula.miss(enclosure, values))
+    enclosure = reading.formula.enclose(
+        nodes.unmapped(spans) if x is None or nodes.transform else x
+    )
+    miss = reading.formula.miss(enclosure, np.exp(values) if reading.log else values)
+    return summary._replace(miss=miss)
+
+
+@dataclasses.dataclass(frozen=True)
+class Compiled:
+    """A `scipy.LowLevelCallable`, as a function of an array. Any thread may call it."""
+
+    source: Any
+
+    def __call__(self, x: Array) -> Floats:
+        if x.dtype.kind == "c" or ("int" not in self.source.signature and x.size != len(x)):
+            raise ValueError(
+                f"f has the signature {self.source.signature}, which cannot take {x.dtype} nodes "
+                f"of shape {x.shape[1:]}"
+            )
+        rows = np.require(x.reshape(len(x), -1), float, ["C", "A", "W"])
+        return compiled.call(tuple.__getitem__(self.source, 0), rows)
 
 
 class Integrand(NamedTuple):
     """f, and how to call it."""
 
-    f: Callable[[Floats], Any]
+    f: Callable[..., Any]
     vectorized: bool
+    args: tuple[Any, ...] = ()
 
-    def summary(self, x: Floats, spans: Sequence[Span], nodes: Nodes, trusted: bool) -> Summary:
+    @classmethod
+    def checked(cls, f: Any, vectorized: Any, args: Any = ()) -> Integrand:
+        """Check the arguments. As in SciPy, `args` that is no tuple is the one extra argument."""
+        vectorized, args = (
+            checks.flag("vectorized", vectorized),
+            args if isinstance(args, tuple) else (args,),
+        )
+        if not isinstance(f, tuple) or callable(f):
+            return cls(checks.function("f", f), vectorized, args)
+        from scipy import LowLevelCallable
+
+        checks.instance("f", f, LowLevelCallable, "callable")
+        checks.choice("the signature of f", getattr(f, "signature", None), compiled.SIGNATURES)
+        if args:
+            raise ValueError("a LowLevelCallable takes no args; give it user_data")
+        return cls(Compiled(f), True)
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether it runs without the GIL."""
+        return isinstance(self.f, Compiled)
+
+    def __call__(self, x: Array) -> Any:
+        """Return what f gives for the rows of x."""
+        if self.vectorized:
+            return self.f(x, *self.args)
+        # Copies, since f may fill the same array again.
+        return [_own(self.f(row, *self.args), "f returned") for row in x]
+
+    def summary(self, x: Array, spans: Sequence[Span], nodes: Nodes, trusted: bool) -> Summary:
         """Sum f at the nodes x. `trusted` says that its shape has been seen to be right."""
-        (n, s), subject = x.shape, "f returned"
-        kept = None if nodes.formula is None else x.copy()  # f may change x
+        n, reading = len(x), nodes.reading
+        kept = (
+            x.copy() if reading.formula is not None or reading.controls else None
+        )  # f may change x
         try:
-            if not self.vectorized:  # copies, since f may fill the same array again
-                return summarize(
-                    [_own(self.f(row), subject) for row in x], spans, nodes, subject, kept
-                )
-            summary = summarize(self.f(x), spans, nodes, subject, kept)
-            if not trusted and n > 1 and (n == s or n in summary.shape):
+            summary = summarize(self(x), spans, nodes, "f returned", kept)
+            if self.vectorized and not trusted and n > 1 and n in x.shape[1:] + summary.shape:
                 summary = summary.compact()
-                self._confirm(summary.shape, spans[0], nodes, taken={n, s, *summary.shape})
+                self._confirm(summary.shape, spans[0], nodes, taken={*x.shape, *summary.shape})
             return summary
         except ShapeError as error:
             raise ShapeError(
-                f"{error}: f must map an array of shape (n, s) = ({n}, {s}) to (n,) or (n, ...); "
+                f"{error}: f must map an array of shape (n, s) = {x.shape} to (n,) or (n, ...); "
                 "points are rows, and a function of one point needs vectorized=False"
             ) from None
 
@@ -104,7 +169,7 @@ class Integrand(NamedTuple):
         """Another axis is as long as the batch, so see which one follows the number of nodes."""
         count = min(set(range(2, len(taken) + 3)) - taken)
         x = nodes.at([span._replace(stop=span.start + 1)] * count)
-        found = as_numbers(self.f(x), "f returned").shape
+        found = as_numbers(self(x), "f returned").shape
         if found != (count, *shape):
             raise ShapeError(f"f returned the shape {found} for {count} nodes")
 

@@ -64,15 +64,19 @@ def encoded(
 class Contents:
     """An open file."""
 
-    def __init__(self, file: Any, what: str) -> None:
-        self._file, self._what = file, what
+    def __init__(self, file: Any, what: str, prefix: str = "") -> None:
+        self._file, self._what, self._prefix = file, what, prefix
+
+    def within(self, prefix: str) -> Contents:
+        """Return those attributes and datasets whose names begin with a prefix."""
+        return Contents(self._file, self._what, prefix)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._file
+        return self._prefix + name in self._file
 
     def attribute(self, name: str) -> Any:
         """Return an attribute, with text decoded."""
-        if name not in self._file.attrs:
+        if (name := self._prefix + name) not in self._file.attrs:
             raise ValueError(
                 f"it has no attribute {name}, so it is not a {self._what} that pydnet saved"
             )
@@ -83,7 +87,7 @@ class Contents:
         """Return a dataset of a little-endian type, if the file itself holds it."""
         import h5py
 
-        file, dtype = self._file, np.dtype(kind)
+        file, dtype, name = self._file, np.dtype(kind), self._prefix + name
         dataset = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
         if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
             raise ValueError(f"{name} must be a dataset within the file")

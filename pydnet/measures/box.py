@@ -8,19 +8,23 @@ import numpy as np
 
 from .._core.types import Floats
 from .._support import checks, limits
-from .._support.frozen import Frozen, brief, snapshot
+from .._support.frozen import brief, snapshot
+from .base import Measure
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class Box(Frozen):
+class Box(Measure):
     """The box [a, b]. As a `domain`, it stands for every product measure on it.
+
+    As the measure of `integrate`, it gives the plain integral, with the volume.
 
     Parameters
     ----------
     a, b : sequence of float
-        The finite corners, with a < b. One of them may be a single number.
+        The corners, with a < b. One of them may be a single number. For `integrate`, entries may
+        be infinite.
 
     Examples
     --------
@@ -32,7 +36,8 @@ class Box(Frozen):
     _b: Floats
 
     def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
-        low, high = np.atleast_1d(checks.reals("a", a, None), checks.reals("b", b, None))
+        low = np.atleast_1d(checks.reals("a", a, None, finite=False))
+        high = np.atleast_1d(checks.reals("b", b, None, finite=False))
         sizes = {low.size, high.size} - {1}
         if low.ndim > 1 or high.ndim > 1 or len(sizes) > 1:
             raise ValueError(
@@ -41,10 +46,11 @@ class Box(Frozen):
         low, high = np.broadcast_arrays(low, high)
         checks.integer("the length of a and b", len(low), 1, limits.COORDINATES)
         self._set(_a=low.copy(), _b=high.copy())
-        bad = np.flatnonzero((low >= high) | np.isinf(self.lengths))
+        overflows = np.isinf(self.lengths) & np.isfinite(low) & np.isfinite(high)
+        bad = np.flatnonzero((low >= high) | overflows)
         if bad.size:
             raise ValueError(
-                f"b - a must be positive and finite, but marginal {bad[0]} has "
+                f"b - a must be positive and must not overflow, but marginal {bad[0]} has "
                 f"a = {low[bad[0]]} and b = {high[bad[0]]}"
             )
 
@@ -66,7 +72,7 @@ class Box(Frozen):
     @property
     def lengths(self) -> Floats:
         """The sides, b - a."""
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             return self._b - self._a
 
     def __eq__(self, other: object) -> bool:

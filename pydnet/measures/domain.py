@@ -22,6 +22,8 @@ def as_box(domain: Any, s: int, name: str = "domain") -> Box:
         return support_box(np.zeros(s), np.ones(s))
     box = domain.box if isinstance(domain, ProductMeasure) else domain
     checks.instance(name, box, Box, "a Box, a ProductMeasure or None")
+    if box is domain and np.isinf(box.lengths).any():
+        raise ValueError(f"{name} must be a finite Box; for an unbounded one, give the measure")
     if box.s != s:
         raise ValueError(f"{name} has s = {box.s} coordinates, but the weights have {s}")
     return box

@@ -10,6 +10,10 @@ class MarginalError(ValueError):
     """A marginal is not a probability measure, or cannot be inverted."""
 
 
+class NoFormulaError(ValueError):
+    """The map of a measure cannot be written so that a proof can read it."""
+
+
 class InfiniteVariance(MarginalError):
     """A marginal's tail is too heavy for a bound on the mean squared error."""
 

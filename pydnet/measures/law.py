@@ -62,6 +62,10 @@ class Law(Frozen):
         """Return Q(1 - t), or Q(t)."""
         return self.quantiles(1 - t if upper else t)
 
+    def of_normal(self, z: Any) -> Any:
+        """Return Q(Phi(z)) by a formula that a proof can read, or None if there is none."""
+        return None
+
     def key(self) -> Hashable:
         """Laws with equal keys are surely the same, and share their tables."""
         return id(self)

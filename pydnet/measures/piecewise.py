@@ -34,6 +34,11 @@ class Uniform(Law):
     def quantiles(self, y: Floats) -> Floats:
         return self.ppf(y)
 
+    def of_normal(self, z: Any) -> Any:
+        from scipy import special
+
+        return self.a + (self.b - self.a) * special.ndtr(z)
+
     def drift(self) -> float:
         """On [0, 1] a point is its own node. `integrate` counts its cut to a float by itself."""
         return _LAST_DIGITS if (self.a, self.b) == (0, 1) else super().drift()

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._core.types import Floats
 from .._support import checks, limits
-from .._support.frozen import Frozen
 from .._support.progress import Progress
+from .base import Measure
 from .box import Box, support_box
 from .errors import naming
 from .fast import FastInverse
@@ -19,6 +19,7 @@ from .law import Law
 from .laws import Laws
 from .marginal import Marginal
 from .piecewise import Uniform
+from .scipy_arrays import entries_of
 from .scipy_kinds import from_scipy
 from .scipy_source import identity
 
@@ -26,13 +27,14 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class ProductMeasure(Frozen):
+class ProductMeasure(Measure):
     """The joint measure of independent coordinates.
 
     Parameters
     ----------
     marginals : sequence
-        For each coordinate a `Marginal`, or a SciPy distribution, frozen or of the new kind.
+        For each coordinate a `Marginal`; a SciPy distribution, frozen or of the new kind; or any
+        object with a `ppf`. One SciPy distribution with array parameters stands for a list.
     u_error : float, optional
         From 1e-14 to 1e-2. It allows a fast polynomial inverse whose x has ``|cdf(x) - y|`` below
         it. That error is counted in the bounds.
@@ -60,6 +62,8 @@ class ProductMeasure(Frozen):
     def __init__(self, marginals: Iterable[Any], *, u_error: float | None = None) -> None:
         if u_error is not None:
             u_error = checks.real("u_error", u_error, 1e-14, 1e-2, "[]")
+        if hasattr(marginals, "support"):
+            marginals = entries_of(marginals) or marginals
         if isinstance(marginals, str) or not np.iterable(marginals):
             raise TypeError(
                 "marginals must be a list, such as [distribution] * s, not "
@@ -88,6 +92,8 @@ class ProductMeasure(Frozen):
     def uniform(a: ArrayLike, b: ArrayLike) -> ProductMeasure:
         """Return the uniform probability measure on ``Box(a, b)``."""
         box = Box(a, b)
+        if np.isinf(box.lengths).any():
+            raise ValueError(f"a and b must be finite for a uniform measure, not those of {box}")
         sides = list(zip(box.a.tolist(), box.b.tolist()))
         marginals = {side: Uniform(*side) for side in set(sides)}
         return ProductMeasure([marginals[side] for side in sides])
@@ -111,6 +117,16 @@ class ProductMeasure(Frozen):
             raise ValueError(f"points must have s = {self.s} columns, not the shape {y.shape}")
         self.laws.invert(y.reshape(-1, self.s))
         return y
+
+    def repeated(self, times: int) -> ProductMeasure:
+        """Return the measure with each coordinate so many times in a row, as independent copies."""
+        index = self.laws.index.repeat(
+            checks.integer("times", times, 1, limits.COORDINATES // self.s)
+        )
+        box = support_box(self.box.a.repeat(times), self.box.b.repeat(times))
+        return self._with(
+            s=len(index), box=box, u_error=self.u_error, laws=Laws(self.laws.distinct, index)
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "laws" not in state:  # a pickle of version 0.1
@@ -144,6 +160,8 @@ def _prepare(i: int, source: Any, u_error: float | None) -> Marginal:
 
 def as_measure(measure: Any, s: int | None = None, name: str = "measure") -> ProductMeasure:
     """Return the product measure that an argument gives, of s coordinates if s is given."""
+    if hasattr(measure, "support"):
+        measure = entries_of(measure) or measure
     if isinstance(measure, list | tuple):
         try:
             measure = ProductMeasure(measure)

@@ -11,6 +11,8 @@ import numpy as np
 
 from .._support import checks
 from . import witnesses
+from .accurate import Standard
+from .base import Measure
 from .density import Density
 from .errors import MarginalError
 from .functions import Distribution, Quantile
@@ -19,7 +21,7 @@ from .piecewise import Piecewise, Uniform
 from .quiet import quietly
 from .scipy_discrete import SciPyDiscrete
 from .scipy_marginal import SciPyMarginal
-from .scipy_source import FAILURES, Source
+from .scipy_source import FAILURES, Source, identity
 
 _GOOD = 1e-7  # a miss in probability that is counted, and not worth another inverse
 _HOPELESS = 1e-3  # one that is refused
@@ -27,13 +29,16 @@ _HOPELESS = 1e-3  # one that is refused
 
 def from_scipy(label: str, given: Any) -> Law:
     """Return the law of a distribution; `label` names it in errors."""
+    invertible = callable(getattr(given, "ppf", None)) and not isinstance(given, Measure)
     if isinstance(given, type) or not (
-        hasattr(given, "support") and (hasattr(given, "ppf") or hasattr(given, "icdf"))
+        invertible or (hasattr(given, "support") and hasattr(given, "icdf"))
     ):
         raise TypeError(
-            f"{label} must be a Marginal or a SciPy distribution of one variable, "
-            f"not {checks.show(given)}"
+            f"{label} must be a Marginal, a SciPy distribution of one variable or an object with "
+            f"a ppf, not {checks.show(given)}"
         )
+    if not callable(getattr(given, "support", None)):
+        return Quantile(given.ppf, None, None, type(given).__name__)
     from scipy import stats
 
     source = Source(given)
@@ -54,6 +59,8 @@ def from_scipy(label: str, given: Any) -> Law:
     else:
         law = _continuous(source, a, b)
     witnesses.check_moments(law, source)
+    if isinstance(law, SciPyMarginal) and (identity(given) or not hasattr(given, "ppf")):
+        return law.with_pieces(Standard.of(source.distribution))
     return law
 
 

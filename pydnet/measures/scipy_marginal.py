@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats
-from .._support.frozen import cached
+from .._support.frozen import Frozen, cached
 from .._support.interval import Interval
-from . import levels, witnesses
+from . import accurate, levels, witnesses
 from .errors import InfiniteVariance
 from .law import PLAIN_DEPTH, Law
 from .levels import Levels
@@ -19,6 +19,7 @@ from .quiet import quietly
 from .scipy_source import FAILURES, Source
 
 _ROUND_TRIP = 1e-3  # the relative miss in probability that a far quantile may have
+_SLICE = 2**20
 _WORTH_A_NOTE = 1e-12  # a smaller error in probability is that of any special function
 
 
@@ -28,6 +29,7 @@ class SciPyMarginal(Law):
     tail_depth = 256
     _source: Source
     _ends: tuple[float, float]  # the outermost probabilities that have finite quantiles
+    _standard: accurate.Standard | None = None  # if polynomial pieces stand in for SciPy's calls
 
     def __init__(self, source: Source, a: float, b: float) -> None:
         self._set(a=a, b=b, name=source.name, _source=source, smooth=source.is_builtin)
@@ -61,6 +63,44 @@ class SciPyMarginal(Law):
     def quantiles(self, y: Floats) -> Floats:
         return self._direct(np.clip(y, *self._ends))
 
+    def with_pieces(self, standard: accurate.Standard | None) -> Law:
+        """Return the same law, inverted by the pieces of its family."""
+        return self._with(**vars(self) | {"_standard": standard})
+
+    def without_pieces(self) -> Law:
+        return self if self._standard is None else self._plain
+
+    @cached
+    def _plain(self) -> Law:
+        return self._with(**Frozen.__getstate__(self) | {"_standard": None})
+
+    @cached
+    def _pieces(self) -> accurate.Table:
+        assert self._standard is not None
+        return self._standard.table()
+
+    def invert(self, y: Floats) -> None:
+        if self._standard is None:
+            return super().invert(y)
+        for start in range(0, len(y), _SLICE):
+            part = y[start : start + _SLICE]
+            if len(left := self._standard.invert(part, self._pieces, self.a, self.b)):
+                super().invert(rest := part[left])
+                part[left] = rest
+
+    def of_normal(self, z: Any) -> Any:
+        name, shapes, loc, scale = self._standard or (None, (), 0, 0)
+        if name == "lognorm":
+            return loc + scale * np.exp(shapes[0] * z)
+        return loc + scale * z if name == "norm" else None
+
+    def x_error(self) -> float:
+        """The pieces may err by a share of x; `drift` counts their share of the probability."""
+        if self._standard is None:
+            return super().x_error()
+        size = max(map(abs, self.extent)) + abs(self._standard.loc)
+        return super().x_error() + witnesses.SAFETY * accurate.TOLERANCE * size
+
     def cdf(self, x: Floats) -> Floats | None:
         return self._source.cdf(x)
 
@@ -78,11 +118,14 @@ class SciPyMarginal(Law):
     def _residual(self) -> float:
         """The error in probability, from more places than the first check took."""
         with quietly():
-            return witnesses.SAFETY * witnesses.miss(self, self._source, witnesses.spaced(256))
+            return witnesses.SAFETY * witnesses.miss(
+                self.without_pieces(), self._source, witnesses.spaced(256)
+            )
 
     def drift(self) -> float:
         low, high = self.extent
-        return ((Interval(high) - low) * self._residual + super().drift()).upper
+        fitted = witnesses.SAFETY * accurate.TOLERANCE * (self._standard is not None)
+        return ((Interval(high) - low) * (self._residual + fitted) + super().drift()).upper
 
     def caveat(self) -> str | None:
         return "the error of SciPy's inverse is measured" if self.u_error > _WORTH_A_NOTE else None

@@ -1,6 +1,13 @@
 """Proofs from an integrand's own code: record it as a formula, and bound that."""
 
-from .derived import DerivedWeights, derive_weights, restore_weights
+from .composed import derive_for, enclose_function
+from .derived import DerivedWeights, restore_weights
 from .errors import NotProvableError
 
-__all__ = ["DerivedWeights", "NotProvableError", "derive_weights", "restore_weights"]
+__all__ = [
+    "DerivedWeights",
+    "NotProvableError",
+    "derive_for",
+    "enclose_function",
+    "restore_weights",
+]

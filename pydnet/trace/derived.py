@@ -146,8 +146,11 @@ class DerivedWeights(CompositeWeights):
         return f"DerivedWeights({len(vars(self)['_rows']) - 1} operations, s={self.s})"
 
 
-def _definition(f: Callable[..., Any]) -> Origin:
-    inner = inspect.unwrap(getattr(f, "func", f))
+def definition_of(f: Callable[..., Any]) -> Origin:
+    """Return the place of a function's own code."""
+    while hasattr(f, "func") and hasattr(f, "args"):  # a partial function, or one after a map
+        f = f.func
+    inner = inspect.unwrap(f)
     code = getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)
     return Origin("the function", *((code.co_filename, code.co_firstlineno) if code else ()))
 
@@ -170,7 +173,7 @@ def derive_weights(
             f"f must map an array of shape (n, s) = {x.shape} to (n,) or (n, ...), not to "
             f"{values.shape}; a function of one point needs vectorized=False"
         )
-    builder = Builder(Formula(measure.s), measure, effort, _definition(f))
+    builder = Builder(Formula(measure.s), measure, effort, definition_of(f))
     roots = record(f, builder, vectorized)
     if len(set(roots.ravel().tolist())) > limits.FORMULA_OUTPUTS:
         raise builder.definition.refusal(

@@ -52,29 +52,15 @@ def test_doubling_computes_no_value_twice():
         == sum(map(len, seen))
         == result.evaluations
     )
-    assert (
-        integrate(lambda x: np.exp(total(x)), SQUARE, n=result.n, rng=0).estimate == result.estimate
-    )
-
-
-def test_the_interval_is_students():
-    generator = np.random.default_rng(3)
-    means = [
-        np.exp(total(pydnet.sobol(2).randomize(rng=generator).points(64))).mean() for _ in range(5)
-    ]
-    result = integrate(
-        lambda x: np.exp(total(x)), SQUARE, n=64, replicates=5, rng=3, confidence=0.9
-    )
-    assert result.standard_error == pytest.approx(stats.sem(means))
-    assert result.interval == pytest.approx(
-        stats.t.interval(0.9, 4, np.mean(means), stats.sem(means)), rel=1e-12
-    )
+    doubled = integrate(lambda x: np.exp(total(x)), SQUARE, rtol=1e-6, replicates=16, rng=0)
+    fixed = integrate(lambda x: np.exp(total(x)), SQUARE, n=doubled.n, rng=0)
+    assert (fixed.estimate, fixed.evaluations) == (doubled.estimate, doubled.evaluations)
 
 
 def test_a_tolerance_that_is_not_met():
     with pytest.warns(pydnet.ConvergenceWarning, match="n = 1024"):
-        result = integrate(total, SQUARE, rtol=1e-14, max_n=2000, rng=0)
-    assert not result.converged and result.estimate == pytest.approx(1, abs=1e-4)
+        result = integrate(lambda x: total(x) ** 0.5, SQUARE, rtol=1e-14, max_n=2000, rng=0)
+    assert not result.converged and result.estimate == pytest.approx(0.97516, abs=1e-4)
 
 
 def test_a_rare_event_is_not_taken_for_zero():

@@ -41,13 +41,16 @@ def test_a_guarantee_at_a_confidence():
     one = NORM * pydnet.bounds.rmse(
         pydnet.sobol(6).net(result.n.bit_length() - 1), WEIGHTS, MEASURE
     )
-    assert one / 4 * (1 - 1e-6) <= result.rmse_bound <= 1.04 * one / 4
+    assert result.replicates == 1 and one * (1 - 1e-6) <= result.rmse_bound <= 1.04 * one
+    assert result.interval[0] < EXACT < result.interval[1] and result.standard_error > 0
+    many = integrate(f, MEASURE, atol=1e-4, confidence=0.99, replicates=16, rng=0, **PROMISE)
+    assert many.evaluations >= 4 * result.evaluations
     assert (high - low) / 2 == pytest.approx(10 * result.rmse_bound, rel=1e-6)
 
 
 def test_a_size_that_the_values_chose_widens_the_probabilistic_bounds():
     stopped = integrate(f, MEASURE, rtol=1e-5, rng=0, **PROMISE)
-    fixed = integrate(f, MEASURE, n=stopped.n, rng=0, **PROMISE)
+    fixed = integrate(f, MEASURE, n=stopped.n, replicates=stopped.replicates, rng=0, **PROMISE)
     k = math.log2(stopped.n / 256)
     assert k >= 1 and (stopped.estimate, stopped.bound) == (fixed.estimate, fixed.bound)
     assert (fixed.rmse_bound / stopped.rmse_bound) ** 2 == pytest.approx(1 / (k + 1) - 1 / (k + 2))

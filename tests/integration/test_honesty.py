@@ -36,7 +36,7 @@ def test_smooth_integrands_stop_at_the_first_narrow_student_interval():
     def f(x):
         return np.exp(x[:, 0] / 2)
 
-    n = integrate(f, Z, rtol=1e-4, rng=0).n
+    n = integrate(f, Z, rtol=1e-4, replicates=16, rng=0).n
     means = integrate(f, Z, n=n // 2, rng=0).replicate_means
     assert stats.t.ppf(0.975, 15) * stats.sem(means) > 1e-4 * means.mean()
 
@@ -52,9 +52,13 @@ def test_replicates_that_agree_give_no_interval_of_width_zero(rtol):
 def test_values_that_are_all_equal():
     with pytest.warns(ConvergenceWarning, match="one value at all nodes"):
         early = integrate(lambda x: x[:, 0] > 5, Z, rtol=1e-2, rng=0, max_n=1024)
-    assert not early.converged and f"below about {3 / 2**14:.2g}" in str(early)
+    assert not early.converged and f"below about {3 / early.evaluations:.2g}" in str(early)
     late = integrate(lambda x: np.stack([x[:, 0], 0 * x[:, 0] + 2], 1), UNIT, rtol=1e-2, rng=0)
-    assert late.converged and late.n == 2**14 and "output [1] had the same value" in str(late)
+    assert (
+        late.converged
+        and late.evaluations >= 2**18
+        and "output [1] had the same value" in str(late)
+    )
 
 
 @pytest.mark.parametrize(

@@ -127,8 +127,10 @@ def test_a_bad_tell_changes_nothing():
     ("first", "second", "options"),
     [
         ({"rtol": 1e-4}, {"rtol": 1e-6}, {"rng": 0, **PROMISE}),
-        ({"n": 512}, {"atol": 1e-7}, {"rng": 0}),
-        ({"rtol": 1e-3}, {"n": 3000}, {"rng": 0}),
+        ({"n": 512}, {"atol": 1e-7}, {"rng": 0, "replicates": 16}),
+        ({"rtol": 1e-3}, {"n": 3000}, {"rng": 0, "replicates": 16}),
+        ({"rtol": 1e-3}, {"rtol": 1e-10}, {"rng": 0}),
+        ({"rtol": 1e-7}, {"rtol": 1e-11}, {"rng": 0}),
         ({"n": 1000}, {"n": 1001}, {"rule": pydnet.sobol(2)}),
         ({"atol": 1e-2}, {"atol": 1e-3}, {"rule": pydnet.sobol(2), **PROMISE}),
         ({"n": 100}, {"n": 1024}, {"rule": pydnet.tables.rule(10, 2, 2), "center": True}),
@@ -280,7 +282,7 @@ def test_faulty_files_are_refused_and_kept(tmp_path):
 
     pydnet.save(pydnet.sobol(2), tmp_path / "rule.h5")
     for data, message in [
-        (changed(lambda file: file["sums"].write_direct(file["sums"][()] + 1)), "checksum"),
+        (changed(lambda file: file["0.sums"].write_direct(file["0.sums"][()] + 1)), "checksum"),
         (changed(lambda file: file.attrs.modify("format_version", 99)), "upgrade pydnet"),
         ((tmp_path / "rule.h5").read_bytes(), "not a run"),
         (good[:3000], "cannot be read"),

@@ -1,4 +1,4 @@
-/* Vector versions of two table look-ups. Each says how much it did; the plain loop does the rest. */
+/* Vector versions of three steps. Each says how much it did; the plain loop does the rest. */
 
 #if VECTOR_BITS >= 256
 /* Coefficients j and j + 1 of four pieces. */
@@ -22,8 +22,26 @@ INLINE size_t vector_pieces(double *x, size_t count, const double *pieces, const
     }
     return k;
 }
+
+/* Four rows times a panel, with the sums in registers. */
+INLINE int vector_panel(double sums[4][PANEL], const double *from[4], const double *panel, size_t inner)
+{
+    __m256d left[4] = {{0}}, right[4] = {{0}};
+    for (size_t k = 0; k < inner; k++, panel += PANEL) {
+        const __m256d a = _mm256_loadu_pd(panel), b = _mm256_loadu_pd(panel + 4);
+        UNROLL
+        for (int r = 0; r < 4; r++) {
+            const __m256d x = _mm256_set1_pd(from[r][k]);
+            left[r] += x * a, right[r] += x * b;
+        }
+    }
+    for (int r = 0; r < 4; r++)
+        _mm256_storeu_pd(sums[r], left[r]), _mm256_storeu_pd(sums[r] + 4, right[r]);
+    return 1;
+}
 #else
 #define vector_pieces(x, count, pieces, index) 0
+#define vector_panel(sums, from, panel, inner) 0
 #endif
 
 #if VECTOR_BITS >= 512

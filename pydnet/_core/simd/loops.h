@@ -1,7 +1,7 @@
 /* The inner loops, as one table of functions for each instruction set.
  *
  * Each loop is written once, in plain C with a fixed order of operations, and compiled by
- * portable.c, avx2.c and avx512.c. So all paths give the same bits. by_hand.h holds the two
+ * portable.c, avx2.c and avx512.c. So all paths give the same bits. by_hand.h holds the few
  * steps that compilers do not vectorise. */
 #ifndef PYDNET_LOOPS_H
 #define PYDNET_LOOPS_H
@@ -15,7 +15,7 @@
 #endif
 
 enum { AS_INTEGER, AS_DOUBLE, AS_FLOAT, AS_SHORT_DOUBLE /* if no 53rd digit is 1 */ };
-enum { TILE_BITS = 7, TILE = 1 << TILE_BITS, LEAF = 16 };
+enum { TILE_BITS = 7, TILE = 1 << TILE_BITS, LEAF = 16, PANEL = 8 };
 
 /* One number for each of TILE points. In double precision `b` is the same expression in absolute
  * values, which bounds the rounding error of `a`; in double-double it is the low part. */
@@ -39,6 +39,13 @@ typedef struct {
                     size_t node);
 } fft_loops;
 
+/* A quantile function in pieces; see quantile_loops.h. */
+typedef struct {
+    const double *pieces;
+    int bits, octaves, odd;
+    double loc, scale, a, b;
+} piecewise;
+
 typedef struct {
     const char *name;
     void (*emit)(void *out, const uint64_t *table, const uint64_t *base, size_t width,
@@ -53,8 +60,9 @@ typedef struct {
     void (*advance_product)(double *q, const double *w, double scale, double unit, size_t count);
     void (*advance_order)(double *row, const double *below, const double *w, double scale,
                           double *q, double share, size_t count);
-    size_t (*quantiles)(double *x, size_t count, const double *pieces, int bits, int octaves,
-                        int32_t *left);
+    size_t (*quantiles)(double *x, size_t count, const piecewise *law, int32_t *left);
+    void (*affine)(double *out, const double *x, const double *panels, const double *offset,
+                   size_t rows, size_t inner, size_t width);
 } loops;
 
 const loops *portable_loops(void);

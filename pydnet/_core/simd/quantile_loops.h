@@ -3,11 +3,18 @@
  * The piece of y is read from the bits of t = min(y, 1 - y): its side, its octave and its first
  * `bits` binary digits. The remaining digits are the argument, in [0, 1), of a polynomial of degree
  * 7. Pieces that failed their check, and the last one of each side, which stands for everything
- * past the last octave, hold NaN. Their probabilities stay as they are: `left` gets their places,
- * and the result is their number. */
-static size_t quantiles(double *RESTRICT y, size_t count, const double *RESTRICT pieces, int bits,
-                        int octaves, int32_t *RESTRICT left)
+ * past the last octave, hold NaN. Probabilities with no finite value stay as they are: `left` gets
+ * their places, and the result is their number.
+ *
+ * The polynomial of an odd law is multiplied by y - 1/2, which keeps the digits of values near 0.
+ * Then come its scale and its shift, and a clip to [a, b]. */
+static size_t quantiles(double *RESTRICT y, size_t count, const piecewise *law,
+                        int32_t *RESTRICT left)
 {
+    const double *RESTRICT pieces = law->pieces;
+    const double loc = law->loc, scale = law->scale, a = law->a, b = law->b;
+    const double slope = law->odd ? 1 : 0, level = law->odd ? -0.5 : 1;
+    const int bits = law->bits, octaves = law->octaves;
     enum { BATCH = 256 };
     const uint64_t last = (uint64_t)octaves << bits, half = UINT64_C(0x3fe) << bits;
     uint64_t index[BATCH];
@@ -36,11 +43,14 @@ static size_t quantiles(double *RESTRICT y, size_t count, const double *RESTRICT
         }
         for (k = 0; k < n; k++) { /* in integers, which every compiler vectorises */
             uint64_t word;
-            memcpy(&word, x + k, sizeof word);
-            any |= UINT64_C(0x7ff0000000000000) - (word << 1 >> 1);
+            double v = x[k] * (slope * y[k] + level) * scale + loc;
+            v = a > v ? a : v; /* NaN passes both */
+            x[k] = v = b < v ? b : v;
+            memcpy(&word, &v, sizeof word);
+            any |= UINT64_C(0x7fefffffffffffff) - (word << 1 >> 1);
         }
         for (k = 0; any >> 63 && k < n; k++)
-            if (x[k] != x[k]) x[k] = y[k], left[missing++] = (int32_t)(first + k);
+            if (x[k] - x[k] != 0) x[k] = y[k], left[missing++] = (int32_t)(first + k);
         memcpy(y, x, n * sizeof *x);
     }
     return missing;

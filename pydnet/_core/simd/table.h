@@ -1,6 +1,7 @@
 /* Compile every loop for the instruction set in force, and collect them under PATH_NAME. */
 #include "by_hand.h"
 #include "cbc_loops.h"
+#include "matrix_loops.h"
 #include "point_loops.h"
 #include "quantile_loops.h"
 #include "tile_loops.h"
@@ -29,4 +30,5 @@ static const loops table_of_loops = {
     advance_product,
     advance_order,
     quantiles,
+    affine,
 };

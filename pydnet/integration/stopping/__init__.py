@@ -6,14 +6,14 @@ from .base import Stage, StoppingRule, Verdict
 from .estimated import EstimatedError
 from .fixed import FixedSize
 from .guaranteed import GuaranteedError
-from .relative import GuaranteedRelativeError
+from .staged import GuaranteedInStages
 
 __all__ = ["RULES", "Stage", "StoppingRule", "Verdict", "rule_for"]
 
 RULES: list[type[StoppingRule]] = [
     FixedSize,
     GuaranteedError,
-    GuaranteedRelativeError,
+    GuaranteedInStages,
     EstimatedError,
 ]
 

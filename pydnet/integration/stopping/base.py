@@ -11,7 +11,10 @@ from ..statistics import Statistics
 
 
 class Stage(NamedTuple):
-    """All values at the first n points of each replicate are in."""
+    """All values at the first n points of each replicate are in.
+
+    For a rule that `adapts`, n is that of the strand that would grow next.
+    """
 
     n: int
     found: Statistics
@@ -29,6 +32,9 @@ class Verdict(NamedTuple):
 
 class StoppingRule(abc.ABC):
     """Keeps no state of its own, so a saved run needs only its goal."""
+
+    adapts = False  # it lets the run choose which of its strands grows
+    proves = False
 
     def __init__(self, goal: Goal, plan: Plan) -> None:
         self.goal, self.plan = goal, plan

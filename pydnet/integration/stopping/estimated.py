@@ -17,6 +17,8 @@ _NEAR_ZERO = 3  # radii within which an estimate is not told from zero
 class EstimatedError(StoppingRule):
     """For a tolerance, with two or more replicates."""
 
+    adapts = True
+
     def applies(self) -> bool:
         return self.plan.replicates > 1
 
@@ -24,18 +26,27 @@ class EstimatedError(StoppingRule):
         """Mark the outputs that more points do not seem to help, by the reason."""
         found, size = stage.found, np.abs(stage.found.estimate)
         assert found.radius is not None and found.tail_shape is not None
-        zero = found.both_signs & (size <= _NEAR_ZERO * np.abs(found.radius)) & (not self.goal.atol)
+        zero = (
+            found.both_signs
+            & (size <= _NEAR_ZERO * np.abs(found.radius))
+            & (self.goal.absolute == 0)
+        )
         return {
             "may have no mean, so heavy is its tail": found.tail_shape > NO_MEAN,
             "cannot be told from zero, which no rtol can meet; give atol": zero,
-            "is asked for more digits than a float has": self.goal.tolerance(size) < EPS * size,
+            "is not finite near the means": ~np.isfinite(found.radius),
+            "is asked for more digits than a float has": self.goal.tolerance(size)
+            < EPS * np.maximum(size, found.spread),
         }
 
     def judge(self, stage: Stage) -> Verdict:
         n, found = stage.n, stage.found
         assert found.radius is not None and found.tail_shape is not None
-        untrusted = found.constant & (n < _TRUSTED_N)
-        unmet = np.abs(found.radius) > self.goal.tolerance(found.estimate)
+        # The method that pydnet chooses has half the replicates, and must look as far.
+        untrusted = found.constant & (n < _TRUSTED_N << self.plan.chosen)
+        tolerance = self.goal.tolerance(found.estimate)
+        untrusted &= (tolerance < np.inf) & self.plan.estimand.doubts_constants
+        unmet = (np.abs(found.radius) > tolerance) | ~np.isfinite(found.radius)
         unmet = unmet | untrusted | (found.tail_shape > NO_MEAN)
         could_go_on = 2 * self.start <= self.most
         stop = Verdict(doublings=(n // self.start).bit_length() - 1 if could_go_on else None)
@@ -43,7 +54,7 @@ class EstimatedError(StoppingRule):
             return stop
         reasons = {why: marks & unmet for why, marks in self._hopeless(stage).items()}
         evaluations = n * self.plan.replicates
-        patient = evaluations < max(_PATIENCE[0], _PATIENCE[1] // self.plan.measure.s)
+        patient = evaluations < max(_PATIENCE[0], _PATIENCE[1] // self.plan.s)
         hopeful = unmet & ~np.any(list(reasons.values()), axis=0)
         if 2 * n <= self.most and (hopeful.any() or patient or n < 4 * self.start):
             return Verdict(go_on_to=2 * n)

@@ -1,29 +1,31 @@
 """Stop at a size for which a proved bound meets `atol`. It is chosen before any value is seen."""
 
-from ...nets import DigitalNet
-from ..report import guarantee_of
+from ..guarantees import guarantee_of
 from .base import Stage, StoppingRule, Verdict, out_of_points
 
 
 class GuaranteedError(StoppingRule):
     """For `atol` alone, with a promise from which a bound follows."""
 
+    proves = True
+
     def applies(self) -> bool:
-        goal = self.goal
-        return bool(goal.atol and not goal.rtol) and self.plan.prover.can_guarantee(self.start)
+        fixed = not self.goal.relative.any() and not self.plan.estimand.is_function
+        return fixed and self.plan.prover.can_guarantee(self.start)
 
     def _choose(self, first: int) -> int:
-        return self.plan.prover.choose(self.goal.atol or 0, self.goal.confidence, first, self.most)
+        atol = float(self.goal.absolute.min())
+        return self.plan.prover.choose(atol, self.goal.confidence, first, self.most)
 
     def first_size(self) -> int:
-        free = self.goal.n is None and not isinstance(self.plan.base, DigitalNet)
+        free = self.goal.n is None and not self.plan.is_fixed
         return self._choose(1 if free else self.start)
 
     def judge(self, stage: Stage) -> Verdict:
-        (n, found, doublings), atol = stage, self.goal.atol or 0
+        (n, found, doublings), atol = stage, self.goal.tolerance(stage.found.estimate).min()
         proof = self.plan.prover.at(n)
         proof = proof if doublings is None else proof.stopped(doublings)
-        if kind := guarantee_of(proof, found, self.goal.confidence, atol):
+        if kind := guarantee_of(proof, found, self.plan.estimand, self.goal.confidence, atol):
             return Verdict(guarantee=kind, doublings=doublings)
         if proof.least(self.goal.confidence) > atol and 2 * n <= self.most:  # an earlier goal's n
             return Verdict(go_on_to=self._choose(1 << n.bit_length()))

@@ -1,0 +1,5 @@
+from .types import Floats
+
+SIGNATURES: tuple[str, ...]
+
+def call(capsule: object, x: Floats) -> Floats: ...
