@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._support import checks
-from .integration import integrate
+from .integration import SensitivityResult, integrate
+from .measures.mixture import checked
 from .measures.product import ProductMeasure, as_measure
-from .nets import DigitalNet, Rule, sobol
+from .nets import DigitalNet, Rule
 from .nets.net import as_net, point_count
 from .nets.rule import as_rule
 from .weights import Weights
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-__all__ = ["convergence", "projections", "t_values"]
+__all__ = ["convergence", "projections", "sensitivity", "t_values"]
 
 _MOST_POINTS = 2**18
 _MOST_PANELS = 12
@@ -130,7 +131,7 @@ def _numbers(name: str, value: Any) -> Any:
 
 def convergence(
     f: Callable[..., Any],
-    measure: ProductMeasure,
+    measure: Any,
     rule: Rule | Callable[[int], Rule] | None = None,
     *,
     m: ArrayLike = range(4, 15),
@@ -160,10 +161,7 @@ def convergence(
     if not sizes:
         raise ValueError("m must list at least one size")
     truth = None if exact is None else _numbers("exact", exact)
-    measure = as_measure(measure)
-    if rule is None:
-        rule, replicates = sobol(measure.s), 16 if replicates is None else replicates
-    generator = checks.generator(rng)
+    measure, generator = checked(measure), checks.generator(rng)
     results = [
         integrate(
             f,
@@ -225,4 +223,46 @@ def t_values(net: DigitalNet, *, ax: Axes | None = None) -> Axes:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(ticker.MaxNLocator(integer=True))
     axes.set(xlabel="coordinate", ylabel="coordinate", title=f"t-values of pairs, m = {net.m}")
+    return axes
+
+
+def sensitivity(
+    result: SensitivityResult,
+    *,
+    names: Sequence[str] | None = None,
+    output: int | tuple[int, ...] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a bar for each input's first-order and total index, with their intervals.
+
+    Parameters
+    ----------
+    result : SensitivityResult
+    names : sequence of str, optional
+        Of the inputs; by default their places.
+    output : int or tuple of int, optional
+        Which entry of f's values, if it has several.
+    ax : Axes, optional
+    """
+    checks.instance("result", result, SensitivityResult, "what pydnet.sensitivity returns")
+    *shape, s = result.first.shape
+    at = () if output is None else tuple(checks.words("output", output, None, 2**31).flat)
+    if len(at) != len(shape) or any(k >= size for k, size in zip(at, shape)):
+        raise ValueError(f"output must pick one entry of values with the shape {tuple(shape)}")
+    labels = None if names is None else checks.any_array("names", names, 1)
+    if labels is not None and (len(labels) != s or not all(isinstance(x, str) for x in labels)):
+        raise ValueError(f"names must be {s} strings, not {checks.show(names)}")
+    axes = _axes(ax, size=(min(max(6, 0.4 * s), 24), 4.2)).item()
+    for side, label, values, (low, high) in (
+        (-1, "first order", result.first, result.first_interval),
+        (1, "total", result.total, result.total_interval),
+    ):
+        reach = (values - low)[at], (high - values)[at]
+        axes.bar(np.arange(s) + 0.2 * side, values[at], 0.4, yerr=reach, label=label)
+    if labels is None:
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    else:
+        axes.set_xticks(range(s), labels)
+    axes.set(xlabel="input", ylabel="share of the variance")
+    axes.legend(frameon=False)
     return axes

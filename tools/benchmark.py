@@ -23,12 +23,15 @@ from typing import Any
 import numpy as np
 import qmcpy
 import scipy
-from scipy import fft, stats
+import tolerances
+from problems import TASKS
+from scipy import fft, special, stats
 from scipy.stats import qmc
 
 import pydnet
 from pydnet._core import vector
 from pydnet._support import threads
+from pydnet.measures import accurate
 
 Work = Callable[[], object]
 
@@ -186,16 +189,18 @@ def search() -> None:
         label, s = f"cbc, {name}, m = {m}, s = {weights.s}", weights.s
         report(label, default / s / base, "pairs a coordinate", target, seconds=default, work=work)
         report(f"{label}, one thread", one / s / base, "pairs a coordinate", seconds=one)
-    for figure in ("P2", "mse"):
-        work = functools.partial(pydnet.cbc, 20, decaying(20), figure=figure)
-        default, base = race(work, pair(20), rounds=3)
-        report(
-            f"cbc, {figure}, m = 20, s = 20",
-            default / 20 / base,
-            "pairs a coordinate",
-            seconds=default,
-            work=work,
-        )
+    analytic = pydnet.AnalyticWeights(1, decaying(20).gamma)
+    for m, weights, figure, target in [
+        (20, decaying(20), "P2", 1),
+        (20, decaying(20), "mse", 1),
+        (16, analytic, "digit", 1.5),
+        (20, analytic, "digit", 1.5),
+    ]:
+        work = functools.partial(pydnet.cbc, m, weights, figure=figure)
+        default, base = race(work, pair(m), rounds=3)
+        label = f"cbc, {figure}, m = {m}, s = 20"
+        report(label, default / 20 / base, "pairs a coordinate", target, seconds=default)
+        report(label, peak(work) / 2**m, "bytes a point", 100)
 
 
 def memory() -> None:
@@ -247,6 +252,7 @@ def integrals() -> None:
         return np.exp(x @ beta)
 
     def ours(rule: Any, u_error: float | None, **options: Any) -> object:
+        accurate.table_of.cache_clear()
         measure = pydnet.ProductMeasure([law] * 50, u_error=u_error)
         return pydnet.integrate(
             f, measure, rule, weights=weights, norm=np.exp(beta.sum()), **options
@@ -256,12 +262,13 @@ def integrals() -> None:
         functools.partial(ours, rule, None),
         functools.partial(ours, rule, 1e-12, replicates=1, rng=0),
         functools.partial(ours, None, 1e-12, n=2**12, rng=0),
+        functools.partial(pydnet.integrate, f, [law] * 50, atol=1e-5, prove=True),
     ]
     *times, peer = race(
         *works, lambda: f(law.ppf(qmc.Sobol(50, rng=0).random_base2(16))).mean(), rounds=5
     )
-    names = ["lattice", "Owen, u_error, 1 x 2^16", "Owen, u_error, 16 x 2^12"]
-    for name, seconds, work, target in zip(names, times, works, (30, 80, 80)):
+    names = ["lattice", "Owen, u_error, 1 x 2^16", "Owen, u_error, 16 x 2^12", "proved to 1e-5"]
+    for name, seconds, work, target in zip(names, times, works, (30, 100, 100, 1)):
         report(
             f"integrate, {name}",
             peer / seconds,
@@ -270,6 +277,96 @@ def integrals() -> None:
             seconds=seconds,
             work=work,
         )
+
+
+def quantiles() -> None:
+    """Inverses at full accuracy, on one thread. Each run fits its pieces anew."""
+    y = np.random.default_rng(0).random((2**16, 50))
+
+    def ours(law: Any) -> object:
+        accurate.table_of.cache_clear()
+        return pydnet.ProductMeasure([law] * 50).ppf(y)
+
+    normal = pydnet.ProductMeasure([stats.norm()] * 50)
+    seconds, peer = race(lambda: normal.ppf(y), lambda: special.ndtri(y))
+    report("normal quantiles", seconds / peer, "x ndtri", 0.25, seconds=seconds)
+    for law in (stats.beta(2, 5), stats.gamma(2.5), stats.t(5)):
+        seconds, peer = race(functools.partial(ours, law), functools.partial(law.ppf, y), rounds=3)
+        name = f"{law.dist.name} quantiles, 2^16 x 50"
+        report(name, peer / seconds, "x faster than SciPy", least=30, seconds=seconds)
+
+
+def nodes() -> None:
+    """All of `integrate` with a trivial f, on one thread, beside NumPy's normal numbers."""
+    generator = np.random.default_rng(0)
+
+    def ours(law: Any, s: int, n: int, workers: int | None) -> object:
+        return pydnet.integrate(lambda x: x[:, 0], [law] * s, n=n, rng=0, workers=workers)
+
+    def drawn() -> None:
+        for _ in range(2**8):
+            generator.standard_normal((2**12, 32))
+
+    for law in (
+        stats.uniform(),
+        stats.norm(),
+        stats.lognorm(0.5),
+        stats.expon(),
+        stats.truncnorm(-1, 2),
+        stats.triang(0.3),
+    ):
+        seconds, peer = race(functools.partial(ours, law, 32, 2**16, 1), drawn, rounds=5)
+        name, most = (
+            f"integrate, {law.dist.name}, 16 x 2^16 x 32",
+            0.6 if law.dist.name == "norm" else 1,
+        )
+        report(name, seconds / peer, "x standard_normal", most, seconds=seconds)
+
+    def replicated() -> object:
+        measure = qmcpy.Gaussian(qmcpy.DigitalNetB2(3, seed=0, replications=16))
+        f = qmcpy.CustomFun(measure, lambda x: x[..., 0])
+        return qmcpy.CubQMCRepStudentT(f, abs_tol=1, n_init=256).integrate()
+
+    seconds, peer = race(functools.partial(ours, stats.norm(), 3, 256, None), replicated)
+    report("a small call, 16 x 256 x 3", seconds / peer, "x QMCPy", 0.333, seconds=seconds)
+
+
+def to_tolerances() -> None:
+    """The usual problems, beside QMCPy's CubQMCNetG; `tolerances.py` has the single ones."""
+    rows = np.array([tolerances.compare(task) for task in TASKS.values()])
+    evaluations, seconds = np.exp(np.log(rows[:, :2] / rows[:, 2:]).mean(axis=0))
+    report("to a tolerance, evaluations", evaluations, "x QMCPy", 0.7)
+    report("to a tolerance, time", seconds, "x QMCPy", 0.3)
+
+
+def sequences() -> None:
+    """`sequence_search`, beside lattices for one size and beside Sobol'."""
+    gamma, cube = decaying(50).gamma, pydnet.ProductMeasure.uniform(0, np.ones(50))
+    analytic, reverse = pydnet.AnalyticWeights(1, gamma), pydnet.ProductWeights(gamma[::-1])
+    search = functools.partial(pydnet.sequence_search, rng=0)
+    found = search(16, analytic, m_min=10)
+    worst = max(
+        pydnet.error_bound(found.net(m), analytic, cube)
+        / pydnet.error_bound(pydnet.cbc(m, analytic), analytic, cube)
+        for m in range(10, 17)
+    )
+    report("sequence, analytic, m = 10 to 16", worst, "x the bound of cbc", 5)
+    ours, peer = (
+        pydnet.bounds.rmse(rule.net(14), reverse, cube)
+        for rule in (search(14, reverse, figure="mse"), pydnet.sobol(50))
+    )
+    report("sequence, reversed weights, m = 14", ours / peer, "x the RMSE bound of Sobol'", 0.15)
+    equal = pydnet.ProductWeights(np.ones(20))
+    pairs = [
+        [t for u, t in rule.net(12).t_values(2).items() if len(u) == 2]
+        for rule in (search(12, equal, figure="t"), pydnet.sobol(20))
+    ]
+    for name, of in (("worst", np.max), ("mean", np.mean)):
+        report(f"sequence, {name} t of pairs", of(pairs[0]) / of(pairs[1]), "x Sobol's", 1)
+    for m, weights, figure in ((16, analytic, "auto"), (14, reverse, "mse"), (16, reverse, "B")):
+        works = (functools.partial(x, m, weights, figure=figure) for x in (search, pydnet.cbc))
+        seconds, base = race(*works, rounds=3)
+        report(f"sequence_search, {figure}, m = {m}", seconds / base, "x cbc", 50, seconds=seconds)
 
 
 def scaling() -> None:
@@ -299,9 +396,8 @@ def scaling() -> None:
 
 def main() -> None:
     """Run the groups that are asked for, or all."""
-    groups = {
-        run.__name__: run for run in (points, making, search, memory, figures, integrals, scaling)
-    }
+    runs = points, making, search, sequences, memory, figures, quantiles, nodes, integrals
+    groups = {run.__name__: run for run in (*runs, to_tolerances, scaling)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -114,6 +114,22 @@ def geometric_call(logs: Any) -> Any:
     return np.exp(-0.05) * np.maximum(np.exp(logs.mean(axis=-1)) - 100, 0)
 
 
+CONTINUOUS_CALL = 5.546818633789217
+
+
+def halving_paths(level: int) -> pydnet.BrownianMotion:
+    """Log prices at 2^level steps of [0, 1]."""
+    return pydnet.BrownianMotion(np.linspace(0, 1, 2**level + 1), **MARKET)
+
+
+def continuous_call(level: int, logs: Any) -> Any:
+    """The call on the geometric mean over [0, 1] by trapezoids, less that with half the steps."""
+    fine, coarse = (
+        geometric_call((x[:, 1:] + x[:, :-1]) / 2) for x in (logs, logs[:, :: 1 + (level > 0)])
+    )
+    return fine - coarse * (level > 0)
+
+
 _I = np.arange(1, 21)
 _DESIGN = np.column_stack([np.sin(_I), np.cos(2 * _I), (_I - 10.5) / 10, np.ones(20)])
 _OUTCOMES = 1.0 * (2 + (np.sin(_I) > 0) > 7 * _I % 5)

@@ -210,6 +210,9 @@ def sensitivity(
     if not (estimate[..., -1] > 0).all():
         notes += ("an output had the same value at all nodes, and its indices are given as 0",)
 
+    with np.errstate(over="ignore"):
+        variance = (scale * estimate[..., -1] * scale)[()]
+
     def interval(part: slice) -> Any:
         return tuple(end[..., part] for end in result.interval or ())
 
@@ -219,7 +222,7 @@ def sensitivity(
         interval(slice(s)),
         interval(slice(s, 2 * s)),
         (center + scale * estimate[..., -2])[()],
-        (scale**2 * estimate[..., -1])[()],
+        variance,
         result.evaluations * (s + 2) + len(trial),
         result.converged,
         result.confidence,

@@ -16,10 +16,10 @@ from ..search.digits import digit_sequence, extended
 from .sampler import Sampler
 
 PILOT_N = 2**8  # points of each replicate whose values are kept
-_SMOOTH = 0.85  # the least rate of the first errors at which the integrand may be smooth
+_SMOOTH = 0.6  # the least rate of the first errors at which the integrand may be smooth
 _MOST_SEARCHED = 2**10  # coordinates
 _FIRST_M, _STEP, _MOST_M = 11, 2, 21  # columns that are searched at first, at a time, and in all
-_TOTAL = 3  # the most that the searched weights add up to: more would stress very high orders
+_TOTAL = 1.5  # the most that the searched weights add up to: more would stress very high orders
 _FLOOR = 1e-4  # of the largest weight, so that no coordinate is left to chance
 _DISORDER = 2  # doublings by which the important coordinates must come too late
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -111,6 +112,19 @@ class Compiled:
         return compiled.call(tuple.__getitem__(self.source, 0), rows)
 
 
+def _check_arity(f: Callable[..., Any], extra: int) -> None:
+    """Refuse extra arguments that f has no place for, if its signature is known."""
+    try:
+        signature = inspect.signature(f, follow_wrapped=False) if extra else None
+    except (TypeError, ValueError):
+        return
+    try:
+        if signature:
+            signature.bind(*[None] * (1 + extra))
+    except TypeError as error:
+        raise TypeError(f"f cannot take the nodes and the {extra} in args: {error}") from None
+
+
 class Integrand(NamedTuple):
     """f, and how to call it."""
 
@@ -126,7 +140,8 @@ class Integrand(NamedTuple):
             args if isinstance(args, tuple) else (args,),
         )
         if not isinstance(f, tuple) or callable(f):
-            return cls(checks.function("f", f), vectorized, args)
+            _check_arity(checks.function("f", f), len(args))
+            return cls(f, vectorized, args)
         from scipy import LowLevelCallable
 
         checks.instance("f", f, LowLevelCallable, "callable")

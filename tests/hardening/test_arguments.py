@@ -42,6 +42,10 @@ def total(x):
     return x.sum(axis=1)
 
 
+def halved(level, x):
+    return total(x) / 4**level
+
+
 CALLS = [
     (pydnet.sobol, {"s": 2}),
     (pydnet.niederreiter, {"s": 2}),
@@ -167,6 +171,17 @@ CALLS = [
         plot.convergence,
         {"f": total, "measure": MEASURE, "m": [2], "exact": 2.0, "replicates": 2, "rng": 0},
     ),
+    (pydnet.Gaussian, {"mean": [0, 1], "cov": [[2, 1], [1, 2]]}),
+    (pydnet.BrownianMotion, {"times": [1, 2], "start": 1.0, "drift": 0.5, "volatility": 2.0}),
+    (pydnet.Copula, {"marginals": (MARGINAL,) * 2, "correlation": 0.5, "df": 3.0}),
+    (pydnet.Mixture, {"measures": (MEASURE,) * 2, "probabilities": [0.25, 0.75]}),
+    (MEASURE.map, {"T": np.square}),
+    (pydnet.sensitivity, {"f": total, "measure": MEASURE, "n": 8, "rng": 0, "max_n": 64}),
+    (
+        pydnet.multilevel,
+        {"f": halved, "measures": (MEASURE,) * 4, "atol": 0.5, "rng": 0, "max_n": 32},
+    ),
+    (plot.sensitivity, {"result": pydnet.sensitivity(total, MEASURE, n=8, rng=0)}),
     (plot.t_values, {"net": NET}),
 ]
 EACH = pytest.mark.parametrize(
@@ -221,10 +236,13 @@ SELDOM_RIGHT = [
     ProductMeasure([stats.norm()] * 2),
     ProductMeasure([Marginal.from_samples([1])] * 2),
 ]
-# Legal requests: three for hours of work, and two that `total` is not written for.
+# Legal requests: for hours of work, or that `total` is not written for.
 SKIPPED = {
     ("integrate", "n", 2**40),
     ("Run", "n", 2**40),
+    ("sensitivity", "n", 2**40),
+    ("sensitivity", "vectorized", 0),
+    ("multilevel", "vectorized", 0),
     ("error_bound", "n", 2**40),
     ("integrate", "vectorized", 0),
     ("derive", "vectorized", 0),
@@ -239,6 +257,8 @@ def plain(value):
         return [plain(item) for item in value]
     if isinstance(value, Marginal | ProductMeasure):
         return value.ppf([0.3] * getattr(value, "s", 1)).tolist()
+    if isinstance(value, pydnet.measures.base.Measure) and not isinstance(value, pydnet.Box):
+        return plain(pydnet.Run(value, n=8, rng=0))
     if isinstance(value, pydnet.Run):
         return plain(value.ask(4).x)
     if isinstance(value, pyplot.Axes):
@@ -306,6 +326,8 @@ def test_a_wrong_value_gets_an_error_that_names_the_argument(call, good):
     faults = []
     for name in inspect.signature(call).parameters:
         for k, value in enumerate(NEVER_RIGHT + SELDOM_RIGHT):
+            if value is abs and call is pydnet.multilevel:  # f takes two arguments there
+                continue
             if type(value) is int and (call.__name__, name, value) in SKIPPED:
                 continue
             if found := fault(
