@@ -8,7 +8,7 @@ KERNELS := $(shell find pydnet -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 BUILT := $(VENV)/.built
 TOOLS := $(VENV)/.tools
 
-.PHONY: demo test lint benchmark tables installs sanitize fuzz sweep clean
+.PHONY: demo test lint benchmark tables installs sanitize fuzz sweep cross clean
 
 demo: $(BUILT)
 	$(BIN)/python examples/demo.py
@@ -40,6 +40,9 @@ fuzz: $(TOOLS)
 
 sweep: $(BUILT)
 	$(BIN)/python tools/sweep_scipy.py
+
+cross:
+	tools/cross.sh
 
 clean:
 	rm -rf build dist *.egg-info $(BUILT)

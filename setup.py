@@ -18,12 +18,24 @@ class BuildKernels(build_ext):
         # A fused multiply-add would make the vector paths differ and break double-double sums.
         if self.compiler.compiler_type == "msvc":
             ext.extra_compile_args = ["/O2", "/fp:precise"]
+            self.compile_paths(ext)
         else:
             level = "-O3" if len(ext.sources) > 1 else "-O2"
             ext.extra_compile_args = [level, "-ffp-contract=off", "-fno-fast-math"]
             if "-g" not in os.environ.get("CFLAGS", "").split():
                 ext.extra_compile_args.append("-g0")
+            if self.compiler.compiler_type == "mingw32":  # GCC does not align Windows's stack
+                ext.extra_compile_args.append("-Wa,-muse-unaligned-vector-move")
         super().build_extension(ext)
+
+    def compile_paths(self, ext: Extension) -> None:
+        """MSVC takes an instruction set only for a whole file, so each path is compiled apart."""
+        for source in [x for x in ext.sources if Path(x).stem.startswith("avx")]:
+            flags = [f"/arch:{Path(source).stem.upper()}"] * (self.plat_name == "win-amd64")
+            ext.sources.remove(source)
+            ext.extra_objects += self.compiler.compile(
+                [source], self.build_temp, extra_postargs=ext.extra_compile_args + flags
+            )
 
 
 def extension(source: Path) -> Extension:

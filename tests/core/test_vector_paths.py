@@ -21,6 +21,8 @@ def results():
             yield rule.integers(777, start=2**33 + 5)
             yield rule.points(777, order="gray", center=True)
             yield rule.points(777, dtype=np.float32)
+        for m in (4, 20, 21, 25, 26):  # on either side of each limit of the scramble by hand
+            yield plain.net(m).randomize(rng=m).integers(start=max(2**m - 777, 0))
     gamma = 1 / np.arange(1, 9) ** 2
     listed = pydnet.GeneralWeights({(0, 1): 0.3, (1, 2, 7): 0.7}, 8)
     for weights in (pydnet.ProductWeights(gamma), pydnet.PODWeights.factorial(gamma), listed):
@@ -34,6 +36,8 @@ def results():
             transform.set_kernel(rng.random(2**m - 1))
             yield transform.scores(rng.random(2**m - 1), 1.0)
     yield pydnet.ProductMeasure([stats.norm()], u_error=1e-12).ppf(rng.random((5001, 1)))
+    yield pydnet.ProductMeasure([stats.norm(1, 3), stats.gamma(2)]).ppf(rng.random((5001, 2)) ** 4)
+    yield pydnet.BrownianMotion(np.arange(1, 14)).ppf(rng.random((103, 13)))
 
 
 @pytest.mark.parametrize("path", ["avx2", "avx512"])

@@ -9,7 +9,7 @@
 
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx2,bmi2,lzcnt"))), apply_to = function)
-#else
+#elif defined(__GNUC__) /* MSVC gets a flag from setup.py */
 #pragma GCC push_options
 #pragma GCC target("avx2,bmi2,lzcnt")
 #endif
@@ -20,15 +20,9 @@
 
 #ifdef __clang__
 #pragma clang attribute pop
-#else
+#elif defined(__GNUC__)
 #pragma GCC pop_options
 #endif
-#endif
 
-const loops *avx2_loops(void)
-{
-#if X86_PATHS
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")) return &table_of_loops;
+const loops *const avx2_table = &table_of_loops;
 #endif
-    return NULL;
-}

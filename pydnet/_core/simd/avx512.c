@@ -9,7 +9,7 @@
 
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx512cd,bmi2,lzcnt"))), apply_to = function)
-#else
+#elif defined(__GNUC__) /* MSVC gets a flag from setup.py */
 #pragma GCC push_options
 #pragma GCC target("avx512f,avx512dq,avx512cd,bmi2,lzcnt,prefer-vector-width=512")
 #endif
@@ -20,16 +20,9 @@
 
 #ifdef __clang__
 #pragma clang attribute pop
-#else
+#elif defined(__GNUC__)
 #pragma GCC pop_options
 #endif
-#endif
 
-const loops *avx512_loops(void)
-{
-#if X86_PATHS
-    if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512cd"))
-        return &table_of_loops;
+const loops *const avx512_table = &table_of_loops;
 #endif
-    return NULL;
-}

@@ -5,6 +5,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#if defined(_MSC_VER) && !defined(__clang__)
+#pragma fp_contract(off) /* older versions would fuse under /arch:AVX2 */
+#endif
+
 #if defined(__GNUC__) || defined(__clang__)
 #define RESTRICT __restrict__
 #define INLINE static inline __attribute__((always_inline))
@@ -15,7 +19,7 @@
 INLINE int leading_zeros(uint64_t x) { return x ? __builtin_clzll(x) : 64; }
 #else
 #define RESTRICT __restrict
-#define INLINE static __inline
+#define INLINE static __forceinline
 #define SEPARATE static
 #define KEEP_LOOP
 #define UNROLL

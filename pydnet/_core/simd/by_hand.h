@@ -1,6 +1,8 @@
 /* Vector versions of three steps. Each says how much it did; the plain loop does the rest. */
 
 #if VECTOR_BITS >= 256
+#define PLUS_TIMES(a, x, b) _mm256_add_pd(a, _mm256_mul_pd(x, b))
+
 /* Coefficients j and j + 1 of four pieces. */
 #define COEFFICIENTS(a, b, j)                                                                      \
     __m256d a, b;                                                                                  \
@@ -16,9 +18,10 @@ INLINE size_t vector_pieces(double *x, size_t count, const double *pieces, const
     size_t k = 0;
     for (; k + 4 <= count; k += 4) {
         COEFFICIENTS(c0, c1, 0) COEFFICIENTS(c2, c3, 2) COEFFICIENTS(c4, c5, 4) COEFFICIENTS(c6, c7, 6)
-        __m256d v = _mm256_loadu_pd(x + k), v2 = v * v;
-        __m256d odd = c1 + v2 * (c3 + v2 * (c5 + v2 * c7)), even = c2 + v2 * (c4 + v2 * c6);
-        _mm256_storeu_pd(x + k, c0 + (v * odd + v2 * even));
+        __m256d v = _mm256_loadu_pd(x + k), v2 = _mm256_mul_pd(v, v);
+        __m256d odd = PLUS_TIMES(c1, v2, PLUS_TIMES(c3, v2, PLUS_TIMES(c5, v2, c7)));
+        __m256d even = PLUS_TIMES(c2, v2, PLUS_TIMES(c4, v2, c6));
+        _mm256_storeu_pd(x + k, _mm256_add_pd(c0, PLUS_TIMES(_mm256_mul_pd(v, odd), v2, even)));
     }
     return k;
 }
@@ -26,13 +29,14 @@ INLINE size_t vector_pieces(double *x, size_t count, const double *pieces, const
 /* Four rows times a panel, with the sums in registers. */
 INLINE int vector_panel(double sums[4][PANEL], const double *from[4], const double *panel, size_t inner)
 {
-    __m256d left[4] = {{0}}, right[4] = {{0}};
+    __m256d left[4], right[4];
+    for (int r = 0; r < 4; r++) left[r] = right[r] = _mm256_setzero_pd();
     for (size_t k = 0; k < inner; k++, panel += PANEL) {
         const __m256d a = _mm256_loadu_pd(panel), b = _mm256_loadu_pd(panel + 4);
         UNROLL
         for (int r = 0; r < 4; r++) {
             const __m256d x = _mm256_set1_pd(from[r][k]);
-            left[r] += x * a, right[r] += x * b;
+            left[r] = PLUS_TIMES(left[r], x, a), right[r] = PLUS_TIMES(right[r], x, b);
         }
     }
     for (int r = 0; r < 4; r++)
@@ -55,9 +59,10 @@ INLINE int vector_look_up(double *out, const uint64_t *columns, uint64_t base, c
     y = _mm512_mask_xor_epi64(y, 0xf0, y, _mm512_set1_epi64((long long)columns[2]));
     UNROLL
     for (int k = 0; k < TILE; k += 8) {
-        if (k) y ^= _mm512_set1_epi64((long long)(columns[2] ^ columns[trailing_zeros((uint64_t)k)]));
+        const uint64_t step = k ? columns[2] ^ columns[trailing_zeros((uint64_t)k)] : 0;
+        y = _mm512_xor_si512(y, _mm512_set1_epi64((long long)step));
         __m512i zeros = _mm512_lzcnt_epi64(y);
-        all |= zeros;
+        all = _mm512_or_si512(all, zeros);
         _mm512_storeu_pd(out + k, _mm512_permutex2var_pd(first, zeros, second));
     }
     return !_mm512_test_epi64_mask(all, _mm512_set1_epi64(~15));

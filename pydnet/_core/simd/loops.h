@@ -1,14 +1,14 @@
 /* The inner loops, as one table of functions for each instruction set.
  *
  * Each loop is written once, in plain C with a fixed order of operations, and compiled by
- * portable.c, avx2.c and avx512.c. So all paths give the same bits. by_hand.h holds the few
- * steps that compilers do not vectorise. */
+ * portable.c, avx2.c and avx512.c. So all paths give the same bits. by_hand.h and owen_avx2.h
+ * hold the few steps that compilers do not vectorise well. */
 #ifndef PYDNET_LOOPS_H
 #define PYDNET_LOOPS_H
 
 #include "pair.h"
 
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
+#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define X86_PATHS 1
 #else
 #define X86_PATHS 0

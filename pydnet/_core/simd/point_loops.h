@@ -50,6 +50,8 @@ static void add_words(uint64_t *RESTRICT x, const uint64_t *RESTRICT y, size_t c
     for (size_t k = 0; k < count; k++) x[k] ^= y[k];
 }
 
+#include "owen_avx2.h"
+
 /* The output of the generator SplitMix64 (Steele, Lea, Flood) at any place of a key's stream. */
 INLINE uint64_t stream(uint64_t key, uint64_t place)
 {
@@ -98,6 +100,11 @@ static void owen(uint64_t *RESTRICT x, const uint64_t *RESTRICT keys,
         size_t k, n = count < BATCH ? count : BATCH;
         uint64_t used = 0;
         int depth;
+        for (k = 0; k < n; k++) used |= x[k];
+        if (!(used << TOP) && (k = vector_owen(x, keys, shift, n, !(used << (TOP - 5))))) {
+            x += k, keys += k, shift += k, count -= k;
+            continue;
+        }
         for (k = 0; k < n; k++) {
             top[k] = (uint32_t)(x[k] >> (64 - TOP)) | 1 << TOP;
             low[k] = (uint32_t)keys[k], high[k] = (uint32_t)(keys[k] >> 32);
@@ -106,11 +113,9 @@ static void owen(uint64_t *RESTRICT x, const uint64_t *RESTRICT keys,
         for (depth = 5; depth <= TOP; depth += 5)
             for (k = 0; k < n; k++)
                 flips[k] = flips[k] << 5 | subtree_flips(top[k] >> (TOP - depth), low[k], high[k]);
-        for (k = 0; k < n; k++) {
-            used |= x[k];
+        for (k = 0; k < n; k++)
             deep[k] = stream(keys[k], deep_place(x[k] & ~(UINT64_MAX >> TOP))) & UINT64_MAX >> TOP;
-        }
-        for (depth = TOP + 1; depth < 64; depth++) {
+        for (depth = TOP + 1; depth < 64 && used << (depth - 1); depth++) {
             uint64_t rest = UINT64_MAX >> depth;
             if (!(used >> (64 - depth) & 1)) continue;
             for (k = 0; k < n; k++) {
