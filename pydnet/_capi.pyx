@@ -2,6 +2,7 @@
 
 from cpython.object cimport PyObject
 from cpython.pycapsule cimport PyCapsule_New
+from cpython.ref cimport Py_INCREF, Py_XDECREF
 from libc.math cimport INFINITY, exp2, expm1, fabs, isfinite, ldexp, log
 from libc.stdint cimport SIZE_MAX, UINT64_MAX, uint64_t
 from libc.stdlib cimport calloc, free
@@ -17,19 +18,25 @@ from .capi cimport (
     PYDNET_CENTER,
     PYDNET_GRAY,
     PYDNET_INVALID,
+    PYDNET_MARGINAL,
     PYDNET_MEMORY,
     PYDNET_OK,
     PYDNET_RANGE,
     pydnet_cursor,
+    pydnet_measure,
     pydnet_rule,
     pydnet_view,
 )
 
+import numpy as np
+
 from ._support import limits
+from .measures.mixture import checked
 from .nets import Rule
 
 cdef size_t MOST_COORDINATES = limits.COORDINATES
 cdef int MOST_M = limits.KERNEL_M
+cdef size_t NODE_VALUES = 2**16  # that are mapped at a time
 
 # Each of these is followed, in the same allocation, by the words that it points to.
 ctypedef struct held:
@@ -43,6 +50,10 @@ ctypedef struct walker:
     uint64_t setting
     uint64_t* point  # its components, then as many words of scratch, then as many zeros
 
+ctypedef struct mapping:
+    PyObject* measure
+    size_t s, width
+
 
 cdef const char* message(int status) noexcept nogil:
     if status == PYDNET_OK:
@@ -53,6 +64,8 @@ cdef const char* message(int status) noexcept nogil:
         return "past the rule's last point, or past a limit"
     if status == PYDNET_MEMORY:
         return "out of memory"
+    if status == PYDNET_MARGINAL:
+        return "a marginal or a map failed, or was interrupted"
     return "unknown status"
 
 
@@ -361,6 +374,98 @@ cdef int merit(
     return PYDNET_OK
 
 
+cdef int keep_measure(source, mapping* kept) except? -9:
+    measure = checked(source)
+    node = measure.ppf(np.full((1, measure.s), 0.5))
+    if node.dtype.kind == "c":
+        return PYDNET_INVALID
+    kept[0] = mapping(<PyObject*> measure, measure.s, node.size)
+    Py_INCREF(measure)
+    return PYDNET_OK
+
+
+cdef int measure_from_object(PyObject* source, pydnet_measure** out) noexcept nogil:
+    cdef int status
+    if source == NULL or out == NULL:
+        return PYDNET_INVALID
+    out[0] = NULL
+    cdef mapping* kept = <mapping*> calloc(sizeof(mapping), 1)
+    if kept == NULL:
+        return PYDNET_MEMORY
+    with gil:
+        try:
+            status = keep_measure(<object> source, kept)
+        except MemoryError:
+            status = PYDNET_MEMORY
+        except BaseException:
+            status = PYDNET_INVALID
+    if status == PYDNET_OK:
+        out[0] = <pydnet_measure*> kept
+    else:
+        free(kept)
+    return status
+
+
+cdef void measure_free(pydnet_measure* measure) noexcept nogil:
+    if measure != NULL:
+        with gil:
+            Py_XDECREF((<mapping*> measure).measure)
+        free(measure)
+
+
+cdef int measure_size(const pydnet_measure* measure, size_t* s, size_t* width) noexcept nogil:
+    if measure == NULL:
+        return PYDNET_INVALID
+    if s != NULL:
+        s[0] = (<mapping*> measure).s
+    if width != NULL:
+        width[0] = (<mapping*> measure).width
+    return PYDNET_OK
+
+
+cdef int some_nodes(
+    const pydnet_rule* rule, const mapping* kept, uint64_t start, size_t count, int flags,
+    double* out,
+) except? -9:
+    cdef double[:, ::1] y = np.empty((count, kept.s))
+    cdef const double[:, ::1] x
+    cdef int status
+    with nogil:
+        status = fill(rule, start, count, flags, &y[0, 0], AS_DOUBLE)
+    if status == PYDNET_OK:
+        found = (<object> kept.measure).ppf(y.base).reshape(count, kept.width)
+        x = np.ascontiguousarray(found.astype(float, casting="same_kind", copy=False))
+        memcpy(out, &x[0, 0], 8 * count * kept.width)
+    return status
+
+
+cdef int nodes(
+    const pydnet_rule* rule, const pydnet_measure* measure, uint64_t start, size_t count,
+    int flags, double* out,
+) noexcept nogil:
+    if rule == NULL or measure == NULL or (count and out == NULL):
+        return PYDNET_INVALID
+    cdef const mapping* kept = <mapping*> measure
+    cdef const recipe* parts = &(<held*> rule).recipe
+    cdef size_t rows, most = max(NODE_VALUES // max(kept.s, kept.width), <size_t> 1)
+    cdef int status = fill(rule, start, 0, flags, out, AS_DOUBLE)
+    if kept.s != parts.s:
+        return PYDNET_INVALID
+    if count and (start > last_index(parts) or count - 1 > last_index(parts) - start):
+        return PYDNET_RANGE
+    while count and status == PYDNET_OK:
+        rows = min(count, most)
+        with gil:
+            try:
+                status = some_nodes(rule, kept, start, rows, flags, out)
+            except MemoryError:
+                status = PYDNET_MEMORY
+            except BaseException:
+                status = PYDNET_MARGINAL
+        start, count, out = start + rows, count - rows, out + rows * kept.width
+    return status
+
+
 cdef capi.pydnet_api table
 table.version = capi.PYDNET_API_VERSION
 table.message = message
@@ -383,4 +488,8 @@ table.cursor_new = cursor_new
 table.cursor_next = cursor_next
 table.cursor_free = cursor_free
 table.merit = merit
+table.measure_from_object = measure_from_object
+table.measure_free = measure_free
+table.measure_size = measure_size
+table.nodes = nodes
 _C_API = PyCapsule_New(&table, capi.PYDNET_CAPSULE, NULL)

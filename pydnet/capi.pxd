@@ -13,6 +13,7 @@ cdef extern from "pydnet.h" nogil:
         PYDNET_INVALID
         PYDNET_RANGE
         PYDNET_MEMORY
+        PYDNET_MARGINAL
         PYDNET_GRAY
         PYDNET_CENTER
         PYDNET_FIGURE_B
@@ -21,6 +22,7 @@ cdef extern from "pydnet.h" nogil:
 
     ctypedef struct pydnet_rule
     ctypedef struct pydnet_cursor
+    ctypedef struct pydnet_measure
 
     ctypedef struct pydnet_view:
         size_t s
@@ -68,6 +70,14 @@ cdef extern from "pydnet.h" nogil:
         int (*merit)(
             const pydnet_rule* rule, int m, int figure, double alpha, const double* gamma,
             const double* Gamma, size_t orders, double* value, double* error,
+        ) noexcept nogil
+
+        int (*measure_from_object)(PyObject* measure, pydnet_measure** out) noexcept nogil
+        void (*measure_free)(pydnet_measure* measure) noexcept nogil
+        int (*measure_size)(const pydnet_measure* measure, size_t* s, size_t* width) noexcept nogil
+        int (*nodes)(
+            const pydnet_rule* rule, const pydnet_measure* measure, uint64_t start, size_t count,
+            int flags, double* out,
         ) noexcept nogil
 
 

@@ -1,4 +1,4 @@
-"""The C interface, called through ctypes with the layout of version 1.
+"""The C interface, called through ctypes with the layout of versions 1 and 2.
 
 That layout is a promise to compiled extensions: add to its end, and never change it.
 """
@@ -16,6 +16,7 @@ import pytest
 import reference
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import pydnet
 from pydnet import _capi, gf2
@@ -44,6 +45,11 @@ FUNCTIONS = {
     "cursor_next": (INT, POINTER, POINTER),
     "cursor_free": (None, POINTER),
     "merit": (INT, POINTER, INT, INT, c.c_double, POINTER, POINTER, SIZE, POINTER, POINTER),
+    # Version 2.
+    "measure_from_object": (INT, c.py_object, POINTER),
+    "measure_free": (None, POINTER),
+    "measure_size": (INT, POINTER, POINTER, POINTER),
+    "nodes": (INT, POINTER, POINTER, WORD, SIZE, INT, POINTER),
 }
 
 
@@ -197,3 +203,32 @@ def test_a_newer_extension_in_cpp_gets_an_import_error(root, tmp_path):
         [sys.executable, "-c", "import with_c"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "ImportError: this module needs version 99" in done.stderr
+
+
+def test_nodes_are_the_quantiles_of_the_points():
+    laws, rule = [stats.norm(), stats.beta(2, 5), stats.poisson(3)], pydnet.sobol(3).net(15)
+    handle, x = output(api.rule_from_object, rule, kind=POINTER), np.empty((30_000, 3))
+    measure = output(api.measure_from_object, laws, kind=POINTER)
+    assert output(api.measure_size, measure, kind=SIZE, count=2) == (3, 3)
+    assert api.nodes(handle, measure, 5, len(x), 3, x.ctypes.data) == 0
+    y = rule.points(len(x), start=5, order="gray", center=True)
+    assert np.allclose(x.T, [law.ppf(part) for law, part in zip(laws, y.T)], 1e-13, 0)
+    assert api.nodes(handle, measure, 3000, len(x), 0, x.ctypes.data) == RANGE
+    assert api.nodes(handle, measure, 0, 1, 4, x.ctypes.data) == INVALID
+    assert api.nodes(handle, None, 0, 1, 0, x.ctypes.data) == INVALID
+    api.measure_free(measure)
+    api.rule_free(handle)
+
+
+def test_a_wrong_measure_is_a_status():
+    handle, x = output(api.rule_from_object, pydnet.sobol(1), kind=POINTER), np.empty(8)
+    line = pydnet.ProductMeasure.uniform(0, 1)
+    for wrong in ("x", pydnet.Box(0, 1), pydnet.Mixture([line], [1]), line.map(lambda x: 1j * x)):
+        assert api.measure_from_object(wrong, c.byref(POINTER())) == INVALID
+    widening = line.map(lambda x: x * x.T)
+    for source, status in ((pydnet.Gaussian([0, 0], 1), INVALID), (widening, -4)):
+        measure = output(api.measure_from_object, source, kind=POINTER)
+        assert api.nodes(handle, measure, 0, 4, 0, x.ctypes.data) == status
+        api.measure_free(measure)
+    api.measure_free(None)
+    api.rule_free(handle)

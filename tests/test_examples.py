@@ -24,4 +24,4 @@ def test_script(script):
 def test_extensions(tmp_path):
     shutil.copytree(EXAMPLES / "extensions", tmp_path, dirs_exist_ok=True)
     python("setup.py", "build_ext", "--inplace", cwd=tmp_path)
-    assert python("run.py", cwd=tmp_path).count("error") == 2
+    assert python("run.py", cwd=tmp_path).count("error") == 4

@@ -1,4 +1,4 @@
-"""A Cython extension: the mean of exp(x_1 + ... + x_s) over a rule, one point at a time."""
+"""A Cython extension: the mean of exp(x_1 + ... + x_s) over a rule's points, or its nodes."""
 
 from cpython.object cimport PyObject
 from libc.math cimport exp
@@ -19,7 +19,7 @@ cdef int check(int status) except -1 nogil:
 
 
 def mean(source, uint64_t n):
-    """Return the mean over the first n points."""
+    """Return the mean over the first n points, one at a time."""
     cdef capi.pydnet_rule* rule = NULL
     cdef capi.pydnet_cursor* cursor = NULL
     cdef double[::1] x
@@ -40,4 +40,29 @@ def mean(source, uint64_t n):
         return total / n
     finally:
         api.cursor_free(cursor)
+        api.rule_free(rule)
+
+
+def mean_under(source, size_t n, law):
+    """Return the mean over the first n nodes of a measure, all at once."""
+    cdef capi.pydnet_rule* rule = NULL
+    cdef capi.pydnet_measure* measure = NULL
+    cdef double[::1] x
+    cdef double total = 0, exponent
+    cdef size_t i, k, width = 0
+    try:
+        check(api.rule_from_object(<PyObject*> source, &rule))
+        check(api.measure_from_object(<PyObject*> law, &measure))
+        check(api.measure_size(measure, NULL, &width))
+        x = array.array("d", [0] * width) * n
+        with nogil:
+            check(api.nodes(rule, measure, 0, n, 0, &x[0]))
+            for k in range(n):
+                exponent = 0
+                for i in range(width):
+                    exponent += x[k * width + i]
+                total += exp(exponent)
+        return total / n
+    finally:
+        api.measure_free(measure)
         api.rule_free(rule)

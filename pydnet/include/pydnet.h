@@ -1,6 +1,6 @@
 /* pydnet's C interface. There is no library to link: call pydnet_import() once, with the GIL, and
- * use the table of functions that it returns. No function in it needs the GIL; rule_from_object
- * takes it for a moment.
+ * use the table of functions that it returns. No function in it needs the GIL; those that say so
+ * take it for a moment.
  *
  * Functions return PYDNET_OK or a negative code, and leave their outputs unspecified on failure.
  * They never set a Python exception, and keep no pointer to the caller's memory. */
@@ -17,7 +17,7 @@ extern "C" {
 
 /* The table only grows, at its end, and each growth raises the version. */
 #ifndef PYDNET_API_VERSION
-#define PYDNET_API_VERSION 1
+#define PYDNET_API_VERSION 2
 #endif
 #define PYDNET_CAPSULE "pydnet._capi._C_API"
 
@@ -25,7 +25,8 @@ enum {
     PYDNET_OK = 0,
     PYDNET_INVALID = -1, /* a null pointer, a wrong type or a value that is not allowed */
     PYDNET_RANGE = -2,   /* past the rule's last point, or past a limit */
-    PYDNET_MEMORY = -3
+    PYDNET_MEMORY = -3,
+    PYDNET_MARGINAL = -4 /* a marginal's own code failed, or was interrupted */
 };
 enum { PYDNET_GRAY = 1, PYDNET_CENTER = 2 }; /* flags; 0 is natural order, not centred */
 enum { PYDNET_FIGURE_B, PYDNET_FIGURE_R, PYDNET_FIGURE_P };
@@ -36,6 +37,10 @@ typedef struct pydnet_rule pydnet_rule;
 
 /* A position in a rule, for one thread at a time. Free it with cursor_free, before its rule. */
 typedef struct pydnet_cursor pydnet_cursor;
+
+/* A measure that is the image of one cube. It keeps the Python object alive, and threads may share
+ * it. Free it with measure_free, before the interpreter ends. */
+typedef struct pydnet_measure pydnet_measure;
 
 typedef struct pydnet_view {
     size_t s;
@@ -61,7 +66,7 @@ typedef struct pydnet_api {
     uint64_t (*gcd)(uint64_t a, uint64_t b);
     int (*is_irreducible)(uint64_t f); /* 1 or 0 */
 
-    int (*rule_from_object)(PyObject *rule, pydnet_rule **out);
+    int (*rule_from_object)(PyObject *rule, pydnet_rule **out); /* takes the GIL */
     int (*rule_from_lattice)(uint64_t modulus, const uint64_t *vector, size_t s, pydnet_rule **out);
     void (*rule_free)(pydnet_rule *rule); /* NULL is allowed */
     int (*view)(const pydnet_rule *rule, pydnet_view *out);
@@ -83,6 +88,19 @@ typedef struct pydnet_api {
      * may be NULL, of *value. */
     int (*merit)(const pydnet_rule *rule, int m, int figure, double alpha, const double *gamma,
                  const double *Gamma, size_t orders, double *value, double *error);
+
+    /* Version 2. A measure is what `integrate` takes, but for a Box or a Mixture; its nodes must be
+     * real. A rule for it needs *s coordinates, and a node has *width numbers. Either may be NULL.
+     * Making and freeing it take the GIL. */
+    int (*measure_from_object)(PyObject *measure, pydnet_measure **out);
+    void (*measure_free)(pydnet_measure *measure); /* NULL is allowed */
+    int (*measure_size)(const pydnet_measure *measure, size_t *s, size_t *width);
+
+    /* Write the nodes of the points start ... start + count - 1, as rows of `width` values, with
+     * the bits of measure.ppf(rule.points(...)). It takes the GIL between its compiled loops, so
+     * ask for thousands of values at a time, and hold no lock that a Python thread may wait for. */
+    int (*nodes)(const pydnet_rule *rule, const pydnet_measure *measure, uint64_t start,
+                 size_t count, int flags, double *out);
 } pydnet_api;
 
 /* Return the table, which lasts as long as the process, or NULL with an ImportError set. */
