@@ -37,7 +37,13 @@ _NAMES = {
         "Mixture",
         "ProductMeasure",
     ),
-    "search": ("RepeatedComponentsWarning", "cbc", "korobov_search", "random_search"),
+    "search": (
+        "RepeatedComponentsWarning",
+        "cbc",
+        "korobov_search",
+        "random_search",
+        "sequence_search",
+    ),
     "trace": ("NotProvableError",),
     "weights": (
         "AnalyticWeights",
@@ -69,7 +75,13 @@ if TYPE_CHECKING:
     )
     from .io import FormatError, load, save
     from .measures import Box, BrownianMotion, Copula, Gaussian, Marginal, Mixture, ProductMeasure
-    from .search import RepeatedComponentsWarning, cbc, korobov_search, random_search
+    from .search import (
+        RepeatedComponentsWarning,
+        cbc,
+        korobov_search,
+        random_search,
+        sequence_search,
+    )
     from .trace import NotProvableError
     from .weights import (
         AnalyticWeights,
@@ -137,6 +149,7 @@ __all__ = [
     "niederreiter",
     "norms",
     "random_search",
+    "sequence_search",
     "save",
     "sensitivity",
     "sobol",

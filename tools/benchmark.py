@@ -31,7 +31,7 @@ from scipy.stats import qmc
 import pydnet
 from pydnet._core import vector
 from pydnet._support import threads
-from pydnet.measures import accurate
+from pydnet.measures import accurate, scipy_kinds
 
 Work = Callable[[], object]
 
@@ -74,6 +74,12 @@ def report(
         f"{peak(work) / 2**20:9.1f} MiB" if work else ""
     )
     print(f"{name:<46}{value:8.2f} {unit:<26}{target:<9}{verdict:<7}{cost}", flush=True)
+
+
+def forget() -> None:
+    """Drop what pydnet keeps of SciPy's distributions, so that the next call is a first one."""
+    accurate.table_of.cache_clear()
+    scipy_kinds.known_laws.clear()
 
 
 def pair(m: int) -> Work:
@@ -252,13 +258,13 @@ def integrals() -> None:
         return np.exp(x @ beta)
 
     def ours(rule: Any, u_error: float | None, **options: Any) -> object:
-        accurate.table_of.cache_clear()
+        forget()
         measure = pydnet.ProductMeasure([law] * 50, u_error=u_error)
         return pydnet.integrate(
             f, measure, rule, weights=weights, norm=np.exp(beta.sum()), **options
         )
 
-    works = [
+    works: list[Work] = [
         functools.partial(ours, rule, None),
         functools.partial(ours, rule, 1e-12, replicates=1, rng=0),
         functools.partial(ours, None, 1e-12, n=2**12, rng=0),
@@ -284,7 +290,7 @@ def quantiles() -> None:
     y = np.random.default_rng(0).random((2**16, 50))
 
     def ours(law: Any) -> object:
-        accurate.table_of.cache_clear()
+        forget()
         return pydnet.ProductMeasure([law] * 50).ppf(y)
 
     normal = pydnet.ProductMeasure([stats.norm()] * 50)
@@ -346,8 +352,8 @@ def sequences() -> None:
     search = functools.partial(pydnet.sequence_search, rng=0)
     found = search(16, analytic, m_min=10)
     worst = max(
-        pydnet.error_bound(found.net(m), analytic, cube)
-        / pydnet.error_bound(pydnet.cbc(m, analytic), analytic, cube)
+        pydnet.error_bound(found.net(m), analytic, cube).value
+        / pydnet.error_bound(pydnet.cbc(m, analytic), analytic, cube).value
         for m in range(10, 17)
     )
     report("sequence, analytic, m = 10 to 16", worst, "x the bound of cbc", 5)
@@ -362,7 +368,7 @@ def sequences() -> None:
         for rule in (search(12, equal, figure="t"), pydnet.sobol(20))
     ]
     for name, of in (("worst", np.max), ("mean", np.mean)):
-        report(f"sequence, {name} t of pairs", of(pairs[0]) / of(pairs[1]), "x Sobol's", 1)
+        report(f"sequence, {name} t of pairs", float(of(pairs[0]) / of(pairs[1])), "x Sobol's", 1)
     for m, weights, figure in ((16, analytic, "auto"), (14, reverse, "mse"), (16, reverse, "B")):
         works = (functools.partial(x, m, weights, figure=figure) for x in (search, pydnet.cbc))
         seconds, base = race(*works, rounds=3)

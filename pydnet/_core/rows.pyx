@@ -10,6 +10,8 @@ from libc.stdint cimport uint64_t
 
 from .vector cimport leading_zeros
 
+import numpy as np
+
 cdef double NEGLIGIBLE = 1e-3  # of the least figure: a digit that weighs less is not searched
 
 
@@ -131,3 +133,18 @@ def choose(
             rows[i, r] = row
             if r < m:
                 reduce(&reduced[i, 0], r, row)
+
+
+def folded(const double[:, ::1] cosets, const Py_ssize_t[::1] parents, const uint64_t[::1] rows):
+    """Average cosets[parents[n]] over the odd rows[n], cut to its length, and drop bit 0."""
+    cdef uint64_t x, row, size = cosets.shape[1]
+    cdef Py_ssize_t n
+    cdef const double* v
+    result = np.empty((parents.shape[0], size // 2))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for n in range(parents.shape[0]):
+            v, row = &cosets[parents[n], 0], rows[n] % size
+            for x in range(size // 2):
+                out[n, x] = 0.5 * (v[2 * x] + v[2 * x ^ row])
+    return result

@@ -3,31 +3,62 @@
 v[x] is the weight of the vectors k whose rows sum to x, their syndrome; v[0] is the dual net's.
 """
 
+from libc.stdint cimport uint32_t
+
 from .vector cimport leading_zeros, pair, pair_add, pair_of, trailing_zeros
 
+import numpy as np
 
-def spread_level(double[::1] mean, uint64_t row, double level, double[::1] out):
-    """Add level j of a new coordinate to `out`, and extend `mean` by its row.
 
-    `mean` is v averaged over the span of the rows before j, and `level` is c_j.
+cdef inline uint64_t without(uint64_t x, uint64_t bit) noexcept nogil:
+    """Close the gap of a bit that is zero."""
+    return x >> 1 & ~(bit - 1) | x & (bit - 1)
+
+
+cdef void spread_from(
+    const double* v, uint64_t size, uint64_t* rows, const double* levels, int count, double last,
+    double* out, double* scratch,
+) noexcept nogil:
+    """The mean over a row is the same at x and x + row, so the later levels take half the room."""
+    cdef uint64_t x, y, row, top, half = size // 2
+    cdef int j
+    while count and rows[0] == 0:
+        for x in range(size):
+            out[x] += levels[0] * v[x]
+        rows, levels, count = rows + 1, levels + 1, count - 1
+    if count == 0:
+        for x in range(size):
+            out[x] += last * v[x]
+        return
+    row = rows[0]
+    top = (<uint64_t> 1) << (63 - leading_zeros(row))
+    for j in range(1, count):
+        rows[j] = without(rows[j] ^ row if rows[j] & top else rows[j], top)
+    for y in range(half):
+        x = y + (y & ~(top - 1))
+        scratch[y], scratch[half + y] = 0.5 * (v[x] + v[x ^ row]), 0
+    spread_from(
+        scratch, half, rows + 1, levels + 1, count - 1, last, scratch + half, scratch + size
+    )
+    for y in range(half):
+        x = y + (y & ~(top - 1))
+        out[x] += levels[0] * v[x ^ row] + scratch[half + y]
+        out[x ^ row] += levels[0] * v[x] + scratch[half + y]
+
+
+def spread(
+    const double[::1] v, uint64_t[::1] rows, const double[::1] levels, double last, double[::1] out
+):
+    """Add a new coordinate's levels to `out`. `rows` is overwritten.
+
+    Level j is levels[j] times the mean of v over row j plus the span of the rows before it. `last`
+    multiplies the mean over the span of them all.
     """
-    cdef uint64_t x, size = mean.shape[0], top, block
-    cdef double a, b
+    cdef double[::1] scratch = np.empty(2 * v.shape[0])
     with nogil:
-        if row == 0:
-            for x in range(size):
-                out[x] += level * mean[x]
-        else:
-            top = (<uint64_t> 1) << (63 - leading_zeros(row))
-            block = 0
-            while block < size:
-                for x in range(block, block + top):
-                    a, b = mean[x], mean[x ^ row]
-                    out[x] += level * b
-                    out[x ^ row] += level * a
-                    mean[x] = 0.5 * (a + b)
-                    mean[x ^ row] = mean[x]
-                block += 2 * top
+        spread_from(
+            &v[0], v.shape[0], &rows[0], &levels[0], rows.shape[0], last, &out[0], &scratch[0]
+        )
 
 
 def gain(const double[::1] v, const uint64_t[::1] rows, const double[::1] levels):
@@ -47,3 +78,11 @@ def gain(const double[::1] v, const uint64_t[::1] rows, const double[::1] levels
                     level, part = pair_add(level, pair_of(part, 0)), 0
             total += levels[j] * ((level.hi + part) / count)
     return total
+
+
+def cut(double[::1] out, const double[::1] v, const uint32_t[::1] places, double scale, double top):
+    """out = min(scale v[places], top)."""
+    cdef Py_ssize_t a
+    with nogil:
+        for a in range(out.shape[0]):
+            out[a] = min(scale * v[places[a]], top)

@@ -6,6 +6,7 @@ import math
 import numbers
 import operator
 import reprlib
+import sys
 from collections.abc import Collection
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from .limits import require_memory
 
 T = TypeVar("T")
 _BOOLS = (bool, np.bool_)
+_LARGEST = sys.float_info.max
 
 
 def show(value: object) -> str:
@@ -143,8 +145,9 @@ def reals(
             array = np.array(array, np.float64, order="C")
     except OverflowError:
         raise ValueError(f"{name} holds a number too large for a float") from None
-    good = (array >= low) & (array <= high) & (np.isfinite(array) if finite else True)
-    if not good.all():
+    least, most = (max(low, -_LARGEST), min(high, _LARGEST)) if finite else (low, high)
+    if array.size and not (array.min() >= least and array.max() <= most):
+        good = (array >= least) & (array <= most)
         allowed = f"{'finite and ' if finite else ''}in [{low:g}, {high:g}]"
         raise ValueError(f"{_first(name, array, ~good)}, but it must be {allowed}")
     return array

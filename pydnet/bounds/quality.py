@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _PATTERNS = 2**29  # rank tests that one bound may spend on exact t-values: about ten seconds
 _SUBSETS = 2**12  # that get one, past EXACT_S coordinates
+_SHARE = 2.0**-16  # of the whole, below which one of those is not worth it
+_SPARING = 16  # times fewer tests are spent on them, since each takes longer
 
 
 def _degree_terms(rule: Rule, m: int) -> Floats:
@@ -53,11 +55,14 @@ def _norm(
     plain, by_degrees = structure.values(subsets) * subsets.products(x), subsets.products(degrees)
     t = np.minimum(by_degrees.log2(), m)
     rows = [matrices.rows(np.ascontiguousarray(rule.words[:, :k]), k) for k in reversed(sizes)]
-    listed, budget = subsets.tuples(), _PATTERNS
+    listed, budget, wanted = subsets.tuples(), _PATTERNS, t > 0
+    if rule.s > EXACT_S:  # a subset of more than m coordinates has a t near m anyway
+        visible = plain.log2() + t >= min(float(z.log2()) for z in closed_forms) + math.log2(_SHARE)
+        budget, wanted = budget // _SPARING, wanted & (visible | complete) & (subsets.sizes <= m)
     with Progress("t-values", len(listed), "projections") as progress:
         for k in np.lexsort((-plain.log2() - t, subsets.sizes)).tolist():
             cost = 2 * sum(dual.expected_patterns(len(listed[k]), size) for size in sizes)
-            if t[k] and cost <= budget:
+            if wanted[k] and cost <= budget:
                 found = 0
                 for part in rows:
                     if found < min(part.shape[1], t[k]):

@@ -27,7 +27,8 @@ from ..io.writers import write_text
 from ..measures import ProductMeasure
 from ..nets import DigitalNet, PolynomialLattice, Rule
 from ..nets.net import as_net, point_count
-from ..search import cbc, korobov_search, random_search
+from ..search import cbc, korobov_search, random_search, sequence_search
+from ..weights import Weights
 from . import specs, streams
 from .output import check_output, report
 
@@ -69,14 +70,29 @@ def _write(options: Namespace, rule: Rule, facts: dict[str, Any]) -> None:
         sys.stdout.write(write_text(rule, options.format))
 
 
+def _construct_sequence(options: Namespace, weights: Weights, domain: Any) -> None:
+    given = options.modulus, options.samples, options.distinct or None
+    if options.interlacing != 1 or given != (None, None, None):
+        raise ValueError("--interlacing, --modulus, --samples and --distinct are for lattices")
+    more = {"figure": options.figure, "rng": options.seed, "workers": options.workers}
+    more |= {} if options.m_min is None else {"m_min": options.m_min}
+    rule = sequence_search(options.m, weights, domain, **more)
+    _write(options, rule, {key: rule.construction[key] for key in ("figure", "weights")})
+
+
 def construct(options: Namespace) -> None:
-    """Build a polynomial lattice for some weights."""
+    """Build a polynomial lattice, or a sequence, for some weights."""
     check_output(options, options.format)
-    if options.format in ("sobol", "soboljk", *["plattice"] * (options.interlacing > 1)):
-        raise ValueError(f"the format {options.format} cannot hold this lattice")
+    is_lattice = options.interlacing == 1 and options.search != "sequence"
+    if options.format in ("sobol", "soboljk", *["plattice"] * (not is_lattice)):
+        raise ValueError(f"the format {options.format} cannot hold this rule; use dnet or HDF5")
     weights = specs.weights_of(options.weights, options.s)
     domain = specs.domain_of(options.box, options.measure, weights.s)
     figure = options.figure
+    if options.search == "sequence":
+        return _construct_sequence(options, weights, domain)
+    if options.m_min is not None:
+        raise ValueError("--m-min is for --search sequence")
     if options.search == "cbc":
         figure = resolved(figure, weights, domain, options.m, options.interlacing)
     elif options.interlacing != 1:

@@ -146,6 +146,7 @@ def build_parser() -> argparse.ArgumentParser:
             "-m 12 -s 20 -w product:j^-2 -o rule.txt",
             "-m 10 -s 8 -w pod:factorial:j^-3 --measure beta:2,5 --figure mse --json",
             "-m 10 -s 8 -w analytic:factorial:0.5*j^-3 --interlacing 2 -o rule.h5",
+            "-m 12 -s 20 -w product:j^-2 --search sequence --figure t --seed 1 -o sequence.txt",
         ],
         _WEIGHTS,
     )
@@ -155,15 +156,20 @@ def build_parser() -> argparse.ArgumentParser:
     construct.add_argument(
         "--figure",
         default="auto",
-        help="B, R, P<alpha>, measure, mse, digit or walsh_majorant (default: B, or for analytic "
-        "weights that of their bound)",
+        help="B, R, P<alpha>, measure, mse, digit, walsh_majorant; for a sequence t (default: B, "
+        "or for analytic weights that of their bound)",
     )
     construct.add_argument("--interlacing", type=int, default=1, help="components a coordinate")
     construct.add_argument("--modulus", type=int, help="a polynomial of degree M, as an integer")
-    construct.add_argument("--search", choices=("cbc", "random", "korobov"), default="cbc")
+    construct.add_argument(
+        "--search", choices=("cbc", "random", "korobov", "sequence"), default="cbc"
+    )
+    construct.add_argument(
+        "--m-min", type=int, help="the least size that counts (sequence; default: 8)"
+    )
     construct.add_argument("--distinct", action="store_true", help="never repeat a component (cbc)")
     construct.add_argument("--samples", type=int, help="vectors to try (random, korobov)")
-    construct.add_argument("--seed", type=int, help="of those vectors")
+    construct.add_argument("--seed", type=int, help="of those vectors, or of a sequence")
     construct.add_argument("-o", "--output", help="a file (default: standard output)")
     construct.add_argument("--format", choices=FORMATS, help="default: by the file's suffix")
 

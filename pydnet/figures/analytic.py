@@ -120,28 +120,44 @@ def guide(weights: Weights) -> Weights:
     parts = _leading(weights)
     if any(part.listed for part in parts) and weights.structure.singles().total().upper < np.inf:
         return weights
-    # A part's effects over its size are like product weights.
+    return product_guide(weights)
+
+
+def _first_ratio(growth: Growth) -> float:
+    first, second = np.clip(growth.values(2).floats(), 1e-100, 1e100)
+    return float(np.clip(second / first, 0.1, 10))
+
+
+def product_guide(weights: Any) -> ProductWeights:
+    """Return product weights that are like a promise of higher order: its effects over its size."""
+    if not isinstance(weights, CompositeWeights):
+        return ProductWeights(np.minimum(weights.b, 1e300) * _first_ratio(weights.growth))
     gamma = np.zeros(weights.s)
-    for (growth, slopes, variables, _), *_ in parts:
-        first, second = np.clip(growth.values(2).floats(), 1e-100, 1e100)
-        effects = slopes * [x.width for x in variables] * np.clip(second / first, 0.1, 10)
+    for (growth, slopes, variables, _), *_ in _leading(weights):
+        effects = slopes * [x.width for x in variables] * _first_ratio(growth)
         gamma = np.maximum(gamma, np.minimum(effects, 1))
     laws = weights.measure.laws
     widths = np.array([(x := centred(law, None)).scale * x.width for law in laws.distinct])
     return ProductWeights(gamma / widths[laws.index])
 
 
+def digit_terms(weights: Any, measure: ProductMeasure) -> tuple[list[float], list[Floats]]:
+    """Return the figure "digit" as plain products: the share of each, and its b_i L_i."""
+    shares, rows = [], []
+    for growth, lengths in _digit_settings(weights, measure):
+        # Where Gamma grows too fast for any bound, its first orders still rank the candidates.
+        first = Growth.of(np.minimum(growth.values(2).floats(), 1e300))
+        if found := digit_mixture(growth, lengths) or digit_mixture(first, lengths):
+            shares += found.weights.tolist()
+            rows += [(Interval(lengths) * rate).hi for rate in found.rates]
+    return shares, rows
+
+
 def tables_of(figure: str, weights: Any, domain: Any, m: int, alpha: int, workers: int) -> Tables:
     """Return a figure for the components of a lattice."""
     measure = measure_of(domain, weights.s)
     if figure == "digit":
-        shares, rows = [], []
-        for growth, lengths in _digit_settings(weights, measure):
-            # Where Gamma grows too fast for any bound, its first orders still rank the candidates.
-            first = Growth.of(np.minimum(growth.values(2).floats(), 1e300))
-            if found := digit_mixture(growth, lengths) or digit_mixture(first, lengths):
-                shares += found.weights.tolist()
-                rows += [(Interval(lengths) * rate).hi for rate in found.rates]
+        shares, rows = digit_terms(weights, measure)
 
         def of_digits(k: int, c: int) -> Floats:
             table, (i, r) = np.empty(1 << m), divmod(c, alpha)

@@ -30,7 +30,7 @@ _TASK_STEPS = 2**21
 _BATCH = 64  # tasks whose results are held at a time
 _UNDERFLOW = 2.0**-1000  # more than all that underflow can lose
 _SIZE_SLACK = 1 + 2.0**-18  # the sizes are plain sums, of at most 2^33 tiles
-_DUAL_ROUNDINGS = 70  # a coordinate: one for each level, and the weights'
+_DUAL_ROUNDINGS = 200  # a coordinate: three for each level, and the weights'
 
 
 class Enclosure(NamedTuple):

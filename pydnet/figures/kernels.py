@@ -18,6 +18,7 @@ from ..measures.levels import DEPTH, Levels
 from .products import excess
 
 _J = np.arange(DEPTH + 1)
+FINER = 2  # digits that a grid has past the last level, whose span it would else double
 _BYTES = 4096  # that the tables of a coordinate take while they are made
 
 
@@ -107,16 +108,16 @@ def _smoothness(alpha: float, setting: Setting) -> Kernel:
     return Kernel(Wide(np.full(setting.s, scale)), levels, kinds, components=d)
 
 
-def marginal_levels(setting: Setting) -> tuple[list[Levels], Array, Wide]:
+def marginal_levels(setting: Setting, finer: int = 0) -> tuple[list[Levels], Array, Wide]:
     """Return the levels of the distinct marginals, and each coordinate's kind and scale."""
     laws = measure_of(setting.domain, setting.s).laws
-    found = laws.levels(max(setting.m, setting.grid), setting.workers)
+    found = laws.levels(max(setting.m, setting.grid), setting.workers, finer)
     return found, laws.index, Wide([levels.scale for levels in found])[laws.index]
 
 
 def _measure(setting: Setting) -> Kernel:
     sides_of(setting.domain, setting.s)
-    found, kinds, scales = marginal_levels(setting)
+    found, kinds, scales = marginal_levels(setting, FINER)
     spans = np.array([np.append(levels.spans, 0) for levels in found])
     return Kernel(scales, spans / 2 * (setting.m > _J), kinds)
 

@@ -1,4 +1,4 @@
-"""A figure on the dual side, one coordinate at a time. Nothing cancels, at O(m N) a step.
+"""A figure on the dual side, one coordinate at a time. Nothing cancels, at O(N) a step.
 
 An array here gives, for each of the 2^m syndromes, the weight of the vectors k that have it.
 """
@@ -14,7 +14,7 @@ from ..weights.structures import Structure
 from .kernels import Kernel
 
 _MOST_M = 26
-_ARRAYS = 6  # of 2^m numbers, beside the structure's rows
+_ARRAYS = 7  # of 2^m numbers, beside the structure's rows
 
 
 class Syndromes:
@@ -57,11 +57,9 @@ class Syndromes:
 
     def _by_component(self, v: Floats, c: int, out: Floats) -> Floats:
         """Add to `out` the weights of the vectors of v, extended in one component."""
-        levels, rows, mean = self.levels[c], self._rows[c], v.copy()
-        for j in range(np.flatnonzero(levels[:-1]).max(initial=-1) + 1):
-            syndromes.spread_level(mean, int(rows[j]), levels[j], out)
-        mean *= levels[-1]
-        out += mean
+        levels = np.ascontiguousarray(self.levels[c])
+        count = np.flatnonzero(levels[:-1]).max(initial=-1) + 1
+        syndromes.spread(v, self._rows[c][:count].copy(), levels, levels[-1], out)
         return out
 
     def multiplier(self) -> Floats:

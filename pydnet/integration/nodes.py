@@ -96,12 +96,8 @@ class Nodes(Frozen):
         out = np.empty((size_of(spans), len(self.laws.index)), np.uint64 if as_integers else float)
         done = 0
         for replicate, start, stop in spans:
-            rule, part = self.rules[replicate], out[done : done + stop - start]
-            if as_integers:
-                rule.integers(len(part), start=start, out=part, workers=1)
-            else:
-                rule.points(len(part), start=start, center=self.center, out=part, workers=1)
-            done += len(part)
+            self.rules[replicate].fill(out[done : done + stop - start], start, self.center)
+            done += stop - start
         return out
 
     def at(self, spans: Sequence[Span]) -> Array:

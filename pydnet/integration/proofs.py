@@ -21,6 +21,8 @@ from ..weights.base import Weights, as_weights, dual_exponent
 from ..weights.estimates import is_estimated
 
 _QUICK_STEPS = 2**27  # points times coordinates of a bound that comes at once
+_ORDERS = 64  # of POD weights that a bound keeps, as a rule
+_LEAST_TRUSTED = 11
 _MARGIN = 4  # by which a bound may beat its rate
 _LOOK_BACK = 4  # doublings over which a rate is measured
 _QUICKENING = 1.5  # by which it may still grow
@@ -170,17 +172,23 @@ class Prover:
         """
         steps = limits.KERNEL_WORK // self.measure.s
         top = min(most, 2**limits.KERNEL_M, steps).bit_length() - 1
-        n = first
+        # A forecast may refuse from the marginals' least grid on, or sooner if that size is slow.
+        n, trusted = first, min(GRID_BITS, top, max(self._quick_m(), _LEAST_TRUSTED))
         while (proof := self.at(n)).least(confidence) > atol:
             m = n.bit_length() - 1
             sizes = range(m + 1, top + 1)
             rate = self._rate(n, confidence)
             hopeful = [k for k in sizes if proof.forecast(confidence, k - m, _MARGIN, rate) <= atol]
-            if not hopeful and m >= min(GRID_BITS, top):
+            if not hopeful and m >= trusted:
                 raise self._refusal(atol, confidence, n, top)
-            # Below the marginals' least grid a forecast is not trusted to refuse.
-            n = 2 ** (min(hopeful[:1] + [GRID_BITS, top]) if m < GRID_BITS else hopeful[0])
+            n = 2 ** (min([*hopeful[:1], trusted]) if m < trusted else hopeful[0])
         return n
+
+    def _quick_m(self) -> int:
+        """Return the largest m whose bound comes at once."""
+        weights = self.promise.weights
+        orders = 1 if weights is None or weights.higher_order else weights.structure.rows
+        return (_QUICK_STEPS // self.measure.s // min(orders or 1, _ORDERS)).bit_length() - 1
 
     def _rate(self, n: int, confidence: float) -> float:
         """Return a rate that the bounds will not beat from n on, as far as their past shows.
@@ -196,7 +204,7 @@ class Prover:
     def _refusal(
         self, atol: float, confidence: float, n: int, top: int
     ) -> UnreachableToleranceError:
-        quick = min(top, (_QUICK_STEPS // self.measure.s).bit_length() - 1)
+        quick = min(top, self._quick_m())
         cheap = all(law.closed_form for law in self.measure.laws.distinct)
         if self.promise.weights is not None and self.promise.weights.higher_order:
             n = min(self._known, key=lambda size: self.at(size).least(confidence))

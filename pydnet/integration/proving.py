@@ -18,7 +18,7 @@ from ..measures.errors import InfiniteVariance
 from ..measures.piecewise import Uniform
 from ..measures.strata import Stratum
 from ..nets import DigitalNet, Rule
-from ..search import RepeatedComponentsWarning, cbc
+from ..search import RepeatedComponentsWarning, cbc, sequence_search
 from ..trace.errors import Origin
 from .estimand import Estimand
 from .goal import Goal
@@ -27,6 +27,7 @@ from .mixing import mixed
 from .plan import for_each
 from .proofs import Promise, Proof, Prover, UnreachableToleranceError
 from .sampler import base_rule
+from .tailoring import SEARCH_STEPS, SEARCHED_SIZES
 
 KINDS = ("deterministic", "probabilistic")
 _PLAIN_M = 14  # with no n and no tolerance
@@ -87,14 +88,27 @@ def _lattices(weights: CompositeWeights, kind: str, workers: int) -> Callable[[i
 
     def build(n: int) -> list[Rule]:
         m, sure = max((n - 1).bit_length(), 1), kind == "deterministic"
-        if n != 1 << m or m > MOST_M + 2:  # a part of a lattice is a poor rule
+        if m > MOST_M + 2:
             return [base_rule(None, measure.s)]
         options: dict[str, Any] = {"workers": workers, "figure": "auto" if sure else "mse"}
-        with warnings.catch_warnings(action="ignore", category=RepeatedComponentsWarning):
-            alphas = (1, 2) if sure and uniform and smooth else (1,)
-            with contextlib.suppress(InfiniteVariance):  # a bounded f may still have a bound
-                return [cbc(m, weights, measure, interlacing=alpha, **options) for alpha in alphas]
-        return [base_rule(None, measure.s)]
+        higher, found = sure and uniform and smooth, []
+        with (
+            warnings.catch_warnings(action="ignore", category=RepeatedComponentsWarning),
+            contextlib.suppress(InfiniteVariance),  # a bounded f may still have a bound
+        ):
+            if n == 1 << m:
+                alphas = (1, 2) if higher else (1,)
+                found += [cbc(m, weights, measure, interlacing=x, **options) for x in alphas]
+                if higher and measure.s << m <= SEARCH_STEPS:
+                    options |= {"figure": "digit", "m_min": m}
+                    found.append(sequence_search(m, weights, measure, rng=0, **options).net(m))
+            elif measure.s << m <= SEARCH_STEPS:  # a part of a lattice is a poor rule
+                options |= {"m_min": max(m - SEARCHED_SIZES, 1)}
+                found += [
+                    sequence_search(m, weights, measure, rng=0, **options),
+                    base_rule(None, measure.s),
+                ]
+        return found or [base_rule(None, measure.s)]
 
     return build
 

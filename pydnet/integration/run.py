@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import operator
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from .batch import Batch
 from .estimand import Estimand
 from .goal import Goal
 from .plan import Plan
+from .proofs import UnreachableToleranceError
 from .report import report
 from .result import IntegrationResult
 from .saved import History, Saved
@@ -38,9 +40,18 @@ _TAILORED_N = 2 * tailoring.PILOT_N  # where a second rule is tried
 
 def _chosen(plan: Plan, goal: Goal) -> Plan:
     """Return pydnet's method for a tolerance. A proof gains most from one large scramble."""
-    if plan.has_promise and not plan.estimand.is_function and rule_for(goal, plan).proves:
-        return plan.choosing(1)
-    return plan.choosing(_REPLICATES)
+    if not plan.has_promise or plan.estimand.is_function or not rule_for(goal, plan).proves:
+        return plan.choosing(_REPLICATES)
+    plan = plan.choosing(1)
+    n = rule_for(goal, plan).first_size()
+    samplers = [tailoring.searched(x, n) for x in plan.samplers]
+    if all(map(operator.is_, samplers, plan.samplers)):
+        return plan
+    other = Plan(samplers, plan.estimand, False, True)
+    with contextlib.suppress(UnreachableToleranceError):
+        if rule_for(goal._replace(max_n=n // 2), other).first_size() < n:
+            return other
+    return plan
 
 
 class Run:

@@ -123,13 +123,14 @@ class Saved(NamedTuple):
     def adopted(self, plan: Plan, seeded: bool) -> Plan:
         """Return a plan with the saved scrambles, or refuse one with other nodes.
 
-        Without a seed any scrambles will do, and where the method is pydnet's, any number of them.
+        Without a seed any scrambles will do, and where the method is pydnet's, any number of them,
+        of any rule that it chose.
         """
         self._check([x.stratum for x in plan.samplers], plan.estimand)
         if len(self.strands) > self.parts and plan.has_promise:
             raise self.refusal("rule", "it was built after a pilot run, and takes no weights")
         for saved, own in zip(self.strands, plan.samplers):
-            if own.base != saved.base:
+            if own.base != saved.base and not (plan.chosen and self.chosen):
                 raise self.refusal(
                     "rule", f"it has {saved.base!r}, which differs from {own.base!r}"
                 )
@@ -143,5 +144,6 @@ class Saved(NamedTuple):
         first, own_first = self.strands[0].keys, plan.samplers[0].keys
         if seeded and first is not None and own_first is not None and any(first[0] != own_first[0]):
             raise self.refusal("seed", "rng gives other scrambles; rng=None takes the saved ones")
-        samplers = [own.but(keys=saved.keys) for saved, own in zip(self.strands, plan.samplers)]
+        pairs = zip(self.strands, plan.samplers)
+        samplers = [own.but(base=saved.base, keys=saved.keys) for saved, own in pairs]
         return Plan(samplers, plan.estimand, plan.rule_given, self.chosen)

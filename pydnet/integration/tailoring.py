@@ -1,4 +1,4 @@
-"""A rule for the integrand at hand, from the values of a run's first points.
+"""A rule for the integrand at hand, from its weights or from the values of a run's first points.
 
 A smooth integrand on a bounded measure gets a sequence that is searched digit by digit. Any other
 gets Sobol' points with the most important coordinates first, if they are far from that order.
@@ -7,15 +7,21 @@ gets Sobol' points with the most important coordinates first, if they are far fr
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._core.types import Floats
+from ..figures.analytic import product_guide
 from ..nets import DigitalSequence, Rule
 from ..search.digits import digit_sequence, extended
+from ..search.sequences import sequence_search
 from .sampler import Sampler
 
 PILOT_N = 2**8  # points of each replicate whose values are kept
+SEARCH_STEPS = 2**23  # points times coordinates of a search for weights: about a second
+SEARCHED_SIZES = 6  # below the largest, that such a search counts
+_WORTH_M = 10  # with fewer points, it has too little to save
 _SMOOTH = 0.6  # the least rate of the first errors at which the integrand may be smooth
 _MOST_SEARCHED = 2**10  # coordinates
 _FIRST_M, _STEP, _MOST_M = 11, 2, 21  # columns that are searched at first, at a time, and in all
@@ -74,3 +80,19 @@ def grown(sampler: Sampler, n: int) -> Sampler:
         lengths = np.array([rule.construction["lengths"]])
         rule = extended(rule, np.ones(1), lengths, m + _STEP, m + 1, m).noting(m=m + _STEP)
     return sampler if rule is sampler.base else sampler.but(base=rule)
+
+
+def searched(sampler: Sampler, n: int) -> Sampler:
+    """Return the sampler with a sequence for its weights, if Sobol' points would need n."""
+    m, weights = (n - 1).bit_length(), sampler.promise.weights
+    if weights is None:
+        return sampler
+    orders = 1 if weights.higher_order else max(weights.structure.rows, 1)
+    m = min(m, (SEARCH_STEPS // weights.s // orders).bit_length() - 1)
+    if m < _WORTH_M or not sampler.prover.at(n).deviation:
+        return sampler
+    if weights.higher_order:
+        weights = product_guide(weights)
+    options: dict[str, Any] = {"m_min": m - SEARCHED_SIZES, "workers": sampler.workers}
+    product = sampler.stratum.product
+    return sampler.but(base=sequence_search(m, weights, product, figure="mse", rng=0, **options))

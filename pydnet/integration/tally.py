@@ -60,7 +60,7 @@ class Summary(NamedTuple):
             for first, count in subtrees(start, stop, reading.grain):
                 trees.append((replicate, first, count, summation.tree_sum(flat[done:][:count])))
                 done += count
-        exponents = np.broadcast_to(exponents, values.shape[1]).repeat(1 + is_complex)
+        exponents = np.full(values.shape[1], exponents).repeat(1 + is_complex)
         return cls(shape, is_complex, trees, flat, exponents, pilot)
 
     def is_finite(self) -> bool:

@@ -63,6 +63,11 @@ class Table:
         self.pieces = np.full((2 * _SIDE, _COUNT), np.nan)
         self._tried = np.arange(2 * _SIDE) % _SIDE == _SIDE - 1
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether every piece has been tried."""
+        return bool(self._tried.all())
+
     def fit(self, y: Floats, everything: bool) -> None:
         """Fit the pieces that hold some probabilities. One that fails its check stays NaN."""
         wanted = np.full(2 * _SIDE, everything)
@@ -122,7 +127,7 @@ class Standard(NamedTuple):
     def invert(self, y: Floats, table: Table, a: float, b: float) -> Array:
         """Replace probabilities by quantiles; return the places of those that no piece holds."""
         law = table.pieces, BITS, OCTAVES, table.odd, self.loc, self.scale, a, b
-        if len(y) >= _MANY:
+        if len(y) >= _MANY and not table.is_whole:
             table.fit(y[:0], everything=True)
         if len(left := inverse.quantiles(y, *law)):
             table.fit(rest := y[left], everything=False)

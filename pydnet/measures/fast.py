@@ -76,6 +76,10 @@ class FastInverse(Law):
             return self._exact.caveat() or "the inverse for u_error is checked by the given cdf"
         return "the error of the inverse for u_error is measured at check points"
 
+    @property
+    def is_quick(self) -> bool:
+        return True
+
     def invert(self, y: Floats) -> None:
         for start in range(0, len(y), _SLICE):
             part = y[start : start + _SLICE]

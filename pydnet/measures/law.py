@@ -83,6 +83,11 @@ class Law(Frozen):
         return self
 
     @property
+    def is_quick(self) -> bool:
+        """Whether a quantile costs only nanoseconds."""
+        return self.closed_form
+
+    @property
     def bounded(self) -> bool:
         """Whether the support is bounded."""
         return math.isfinite(self.b - self.a)

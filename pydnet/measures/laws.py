@@ -62,14 +62,14 @@ class Laws(Frozen):
             if part is not y:
                 y[:, columns] = part
 
-    def levels(self, m: int, workers: int) -> list[Levels]:
-        """Return the level sums of each distinct law."""
-        keep = len(self.distinct) << max(m, GRID_BITS) <= TABLE_VALUES
+    def levels(self, m: int, workers: int, finer: int = 0) -> list[Levels]:
+        """Return the level sums of each distinct law, with `finer` more digits if it is quick."""
+        keep = len(self.distinct) << max(m + finer, GRID_BITS) <= TABLE_VALUES
         found = []
         with Progress("level sums", len(self.distinct), "marginals") as progress:
             for law, columns in self.groups:
                 with naming(columns[0]):
-                    found.append(law.levels(m, workers, keep))
+                    found.append(law.levels(m + finer * law.is_quick, workers, keep))
                 progress.advance()
         return found
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,27 @@ from .scipy_source import FAILURES, Source, identity
 
 _GOOD = 1e-7  # a miss in probability that is counted, and not worth another inverse
 _HOPELESS = 1e-3  # one that is refused
+_KNOWN = 256
+# The checks of a distribution take longer than a small integral, so those that pass are kept.
+known_laws: dict[Hashable, SciPyMarginal] = {}
 
 
 def from_scipy(label: str, given: Any) -> Law:
     """Return the law of a distribution; `label` names it in errors."""
+    if (key := identity(given)) is None:
+        return _checked(label, given)
+    if (law := known_laws.get(key)) is None:
+        given = copy.copy(given)
+        given.dist = copy.copy(given.dist)  # its owner may change it later
+        if not isinstance(made := _checked(label, given), SciPyMarginal):
+            return made
+        if len(known_laws) >= _KNOWN:
+            known_laws.clear()
+        known_laws[key] = law = made
+    return law.without_tables()
+
+
+def _checked(label: str, given: Any) -> Law:
     invertible = callable(getattr(given, "ppf", None)) and not isinstance(given, Measure)
     if isinstance(given, type) or not (
         invertible or (hasattr(given, "support") and hasattr(given, "icdf"))

@@ -67,6 +67,15 @@ class SciPyMarginal(Law):
         """Return the same law, inverted by the pieces of its family."""
         return self._with(**vars(self) | {"_standard": standard})
 
+    @property
+    def is_quick(self) -> bool:
+        return self._standard is not None
+
+    def without_tables(self) -> Law:
+        """Return a copy, so that the tables which it gathers go with it."""
+        few = {"_cache_extent": self.extent, "_cache_tail_shape": self.tail_shape}
+        return self._with(**Frozen.__getstate__(self) | few)
+
     def without_pieces(self) -> Law:
         return self if self._standard is None else self._plain
 

@@ -10,16 +10,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core import syndromes
+from .._core import cbc, syndromes
 from .._core.types import Array, Floats, Words
 from ..figures.syndromes import Syndromes
 from ..weights.structures.base import length
-from .correlation import Correlation
 from .layouts import TIE, Cyclic, Layout
 
 _EXACT = 32  # candidates scored one by one
-_RANGE = 2.0**12  # of r within a group of levels
+_RANGE = 2.0**18  # of r within a group of levels
 _EQUAL = 1 + 2.0**-40  # the ratio of two scores that rounding could have swapped
+_SHARP = 1 / 16  # of the cut: above this score, a lower cut would tell little more
 _VANISHED = 2.0**-900  # a score so near underflow ranks nothing
 
 
@@ -48,36 +48,42 @@ def settle(
         return np.array([syndromes.gain(v, part, levels) for part in rows])
 
     while isinstance(layout, Cyclic) and len(tied) > _EXACT:
-        reached = exact(tied[:: len(tied) // 4]).min()
-        if reached < _VANISHED:
+        if (reached := exact(tied[[len(tied) // 2]])[0]) < _VANISHED:
             return tied
-        scores, noise = _cut_scores(layout, v, levels, reached)
-        allowed = np.zeros(layout.n + 1, bool)
-        allowed[tied] = True
-        places = -np.flatnonzero(allowed[layout.candidates]) % layout.n
-        near = places[scores[places] <= scores[places].min() + noise]
-        tied = layout.at(near[np.argsort(scores[near], kind="stable")])
-        if scores[near].min() > 1 / 16:  # a lower cut would tell little more
+        tied, least = _near_best(layout, *_cut_scores(layout, v, levels, reached), tied)
+        if least > _SHARP:
             if len(tied) > _EXACT:
                 return tied
             break
+    if len(tied) == 1:
+        return tied
     scores = exact(tied)
     return tied[scores <= scores.min() * _EQUAL]
+
+
+def _near_best(layout: Cyclic, scores: Floats, noise: float, tied: Array) -> tuple[Array, float]:
+    """Return those of the tied that the noise could make the best, and the least score."""
+    allowed = np.zeros(layout.n + 1, bool)
+    allowed[tied] = True
+    scores[~np.roll(allowed[layout.candidates][::-1], 1)] = np.inf
+    near = np.flatnonzero(scores <= (least := scores.min()) + noise)
+    return layout.at(near[np.argsort(scores[near], kind="stable")]), least
 
 
 def _cut_scores(layout: Cyclic, v: Floats, levels: Floats, reached: float) -> tuple[Floats, float]:
     """Return the scores over `reached`, exact where below 2, and a bound on their noise."""
     m = layout.m
     r = levels[:m] / 2.0 ** np.arange(m)
-    by_power, degrees = v[layout.candidates] / reached, m - 1 - layout.zeros
-    transform = Correlation(layout.n, np.float64, layout.workers)
+    transform, work = layout.lend(), np.empty(layout.n)
     total, noise, left = np.zeros(layout.n), 0.0, r > 0
     while left.any():
         group = left & (r * _RANGE >= r[left].max())
         left &= ~group
         least = r[group].min()
-        q, w = (r * group / least)[degrees], np.minimum(by_power * least, 2)
-        transform.set_kernel(w)
-        total += transform.scores(q, 1.0)
-        noise += TIE * length(q) * length(w)
+        syndromes.cut(work, v, layout.candidates, least / reached, 2)
+        transform.set_kernel(work)
+        size = length(work)
+        cbc.fill_values(work, layout.zeros, (r * group / least)[::-1].copy())
+        total += transform.scores(work, 1.0)
+        noise += TIE * length(work) * size
     return total, noise

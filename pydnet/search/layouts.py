@@ -157,6 +157,14 @@ class Cyclic:
         self._use(table)
         return self._w, self._logarithm(g)
 
+    def lend(self) -> Correlation:
+        """Return the transform in double precision, for other kernels. No other is kept."""
+        kept = self._transforms.get(np.float64)
+        self._transforms, self._misses = {}, _GIVE_UP
+        transform = kept[0] if kept else Correlation(self.n, np.float64, self.workers)
+        self._transforms[np.float64] = transform, b""
+        return transform
+
     def _scores(self, dtype: type, q: Floats, size: float, banned: list[int]) -> Array:
         """Return the scores over |q|."""
         transform, table = self._transforms.get(dtype) or (

@@ -106,6 +106,8 @@ CALLS = [
     (pydnet.merit, ON_NET),
     (pydnet.cbc, {"m": 4, **SETTING, "modulus": 19, "prefix": [3]}),
     (pydnet.random_search, {"m": 4, **SETTING, "samples": 2, "rng": 0}),
+    (pydnet.sequence_search, {"m": 4, **SETTING, "m_min": 2, "rng": 0}),
+    (pydnet.sequence_search, {"m": 4, "weights": ANALYTIC, "domain": MEASURE, "rng": 0}),
     (pydnet.korobov_search, {"m": 4, **SETTING, "samples": 2, "rng": 0}),
     (pydnet.error_bound, {"rule": SEQUENCE, **SETTING, "n": 5, "p": 2.0}),
     (bounds.dual_sum, {"points": NET.points().tolist(), "u": [0, 1]}),

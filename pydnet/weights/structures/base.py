@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from ..._core import cbc
-from ..._core.types import Floats
+from ..._core.types import Array, Floats
 from ..._support.rounding import LARGEST_EXPONENT, Wide
 from ..subsets import Subsets
 
@@ -96,6 +96,10 @@ class Structure(abc.ABC):
     @abc.abstractmethod
     def __pow__(self, power: float) -> Self:
         """Return the structure of the weights gamma_u^power."""
+
+    @abc.abstractmethod
+    def permuted(self, order: Array) -> Structure:
+        """Return the structure whose coordinate i is this one's order[i]."""
 
     @abc.abstractmethod
     def values(self, subsets: Subsets) -> Wide:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.types import Floats
+from ..._core.types import Array, Floats
 from ..._support.rounding import Wide
 from ..subsets import Subsets
 from .base import DualState, Kernels, PointSums, SearchState, Spread, Structure, T, length
@@ -30,6 +30,13 @@ class Listed(Structure):
     def __pow__(self, power: float) -> Listed:
         result = copy.copy(self)
         result.weights = self.weights**power
+        return result
+
+    def permuted(self, order: Array) -> Listed:
+        ranks = np.argsort(order).tolist()
+        moved = {tuple(sorted(ranks[i] for i in u)): k for u, k in self._places.items()}
+        result = Listed(dict.fromkeys(moved, 1.0), self.s)
+        result.weights = self.weights[np.array([moved[u] for u in sorted(moved)], np.intp)]
         return result
 
     def values(self, subsets: Subsets) -> Wide:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import cbc
-from ..._core.types import Floats
+from ..._core import cbc, symmetric
+from ..._core.types import Array, Floats
 from ..._support import threads
+from ..._support.interval import EPS
 from ..._support.rounding import Wide
 from ..subsets import Subsets, heaviest
 from .base import (
@@ -60,6 +61,9 @@ class Orders(Structure):
     def __pow__(self, power: float) -> Orders:
         return Orders(self.gamma**power, self.Gamma**power)
 
+    def permuted(self, order: Array) -> Orders:
+        return Orders(self.gamma[order], self.Gamma)
+
     def values(self, subsets: Subsets) -> Wide:
         sizes = subsets.sizes
         Gamma = self.Gamma[np.minimum(sizes, self.rows) - 1]
@@ -70,19 +74,21 @@ class Orders(Structure):
         if largest:
             sums = x[np.lexsort((-x.mantissa, -x.exponent))[: self.rows]].running_products()
             return sums * self.Gamma
-        sums = Wide(np.arange(self.rows + 1) == 0)  # the elementary symmetric polynomials
-        for i in range(self.s):
-            top = min(i + 1, self.rows)
-            sums[1 : top + 1] = sums[1 : top + 1] + sums[:top] * x[i]
-        return sums[1:] * self.Gamma
+        return self._symmetric(x, Wide(np.zeros(self.s)))[0] * self.Gamma
 
     def marked_sum(self, x: Wide, y: Wide) -> Wide:
-        x, y = self.gamma * x, self.gamma * y
-        plain, marked = Wide(np.arange(self.rows + 1) == 0), Wide(np.zeros(self.rows + 1))
-        for i in range(self.s):
-            marked[1:] = marked[1:] + marked[:-1] * x[i] + plain[:-1] * y[i]
-            plain[1:] = plain[1:] + plain[:-1] * x[i]
-        return (marked[1:] * self.Gamma).total()
+        return (self._symmetric(self.gamma * x, self.gamma * y)[1] * self.Gamma).total()
+
+    def _symmetric(self, x: Wide, y: Wide) -> list[Wide]:
+        """Return the elementary symmetric polynomials of x, and their derivatives along y."""
+        sums = np.zeros((2, self.rows + 1, 2))
+        sums[0, 0] = 1, 0
+        pairs = (np.column_stack([z.mantissa, z.exponent]) for z in (x, y))
+        for i, factors in enumerate(zip(*pairs)):
+            symmetric.advance(sums[0, : i + 2], sums[1, : i + 2], *factors)
+        # A term has at most `rows` factors, and passes two sums for each coordinate.
+        error = self.rows * (max(x.error, y.error) + EPS) + 2 * self.s * EPS
+        return [Wide(part[1:, 0], part[1:, 1], error) for part in sums]
 
     def heaviest(self, x: Wide, count: int) -> tuple[Subsets, bool]:
         x, logs = self.gamma * x, self.Gamma.log2()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._core import cbc
-from ..._core.types import Floats
+from ..._core.types import Array, Floats
 from ..._support import threads
 from ..._support.rounding import Wide
 from ..subsets import Subsets, heaviest
@@ -38,6 +38,9 @@ class Product(Structure):
 
     def __pow__(self, power: float) -> Product:
         return Product(self.gamma**power, None if self.factor is None else self.factor**power)
+
+    def permuted(self, order: Array) -> Product:
+        return Product(self.gamma[order], self.factor)
 
     def values(self, subsets: Subsets) -> Wide:
         return self._times(subsets.products(self.gamma))

@@ -1,0 +1,3 @@
+from .types import Floats
+
+def advance(plain: Floats, marked: Floats, x: Floats, y: Floats) -> None: ...
