@@ -27,7 +27,7 @@ _FAR = 2.0**-20  # the probability past which a tail does not count for a margin
 _WOBBLE = 2.0**-30  # of the scale: a quantile function may fall by this much between neighbours
 _FEW_OCTAVES = 10  # of a bounded end cell, which do if they cover half of its length
 _STEADY = 0.999  # a tail whose last quantile falls back below this share has gone astray
-_TASK = 2**13  # quantiles in a thread's task
+_TASK, _QUICK_TASK = 2**13, 2**19  # quantiles in a thread's task
 _SLICES = 16, 2**10, 2**16  # the least, first and most values in one call of `quantiles`
 _PATIENCE = 0.1  # seconds that Ctrl-C should wait for such a call
 _PROBES = np.concatenate([[_FAR], (np.arange(14) + 0.618) / 14, [1 - _FAR]])
@@ -143,24 +143,26 @@ class Law(Frozen):
         if known is not None and len(known) > 1 << bits:
             return known[:: len(known) >> bits if bits else len(known) - 1]
         table = np.arange((1 << bits) + 1) / (1 << bits)
-        fresh = np.ones(len(table), bool)
-        if known is not None:
-            stride = (1 << bits) // (len(known) - 1)
+        if known is None:
+            self.inverted(table, workers)
+        else:
+            fresh, stride = np.ones(len(table), bool), (1 << bits) // (len(known) - 1)
             table[::stride], fresh[::stride] = known, False
-        table[fresh] = self.inverted(table[fresh], workers)
+            table[fresh] = self.inverted(table[fresh], workers)
         if keep:
             self._set(_cache_table=table)
         return table
 
     def inverted(self, y: Floats, workers: int) -> Floats:
         """Do `invert` on threads, with progress, and return the array."""
+        task = _QUICK_TASK if self.is_quick else _TASK
         with Progress("quantiles", len(y), "values") as progress:
 
             def invert(start: int) -> None:
-                self.invert(y[start : start + _TASK])
-                progress.advance(_TASK)
+                self.invert(y[start : start + task])
+                progress.advance(task)
 
-            threads.run(invert, range(0, len(y), _TASK), workers if self.thread_safe else 1)
+            threads.run(invert, range(0, len(y), task), workers if self.thread_safe else 1)
         return y
 
     @cached

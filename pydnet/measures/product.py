@@ -26,6 +26,8 @@ from .scipy_source import identity
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_CACHED_VALUES = 2**16  # of a marginal, that are copied, checked and inverted while in the cache
+
 
 class ProductMeasure(Measure):
     """The joint measure of independent coordinates.
@@ -112,11 +114,20 @@ class ProductMeasure(Measure):
 
     def ppf(self, points: ArrayLike) -> Floats:
         """Map points of the unit cube, with s entries on the last axis, to finite nodes."""
-        y = checks.reals("points", points, None, 0, 1)
+        y = checks.any_array("points", points, None)
+        if y.dtype != np.float64:
+            y = checks.reals("points", points, None, 0, 1)
         if y.shape[-1:] != (self.s,):
             raise ValueError(f"points must have s = {self.s} columns, not the shape {y.shape}")
-        self.laws.invert(y.reshape(-1, self.s))
-        return y
+        rows, x = y.reshape(-1, self.s), np.empty(y.shape)
+        step = max(_CACHED_VALUES * len(self.laws.distinct) // self.s, 1)
+        for start in range(0, len(rows), step):
+            part = x.reshape(-1, self.s)[start : start + step]
+            part[...] = rows[start : start + step]
+            if not (part.min() >= 0 and part.max() <= 1):
+                checks.reals("points", y, None, 0, 1)  # it names the entry
+            self.laws.invert(part)
+        return x
 
     def repeated(self, times: int) -> ProductMeasure:
         """Return the measure with each coordinate so many times in a row, as independent copies."""

@@ -36,6 +36,8 @@ def settle(
     dual: Syndromes, layout: Layout, chosen: list[int], tied: Array, levels: Floats
 ) -> Array:
     """Return those of the tied candidates that really have the least score."""
+    if isinstance(layout, Cyclic) and len(tied) > _EXACT:
+        layout.lend()  # frees the transform in single precision before the dual side grows
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         for g in chosen[len(dual) :]:
             dual.advance(_multiples(g, layout))
