@@ -2,13 +2,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 FUZZ_SECONDS ?= 60
+PYTHONS ?= 3.12 3.13
 
 BIN := $(VENV)/bin
 KERNELS := $(shell find pydnet -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 BUILT := $(VENV)/.built
 TOOLS := $(VENV)/.tools
 
-.PHONY: demo test lint benchmark tables installs sanitize fuzz sweep cross clean
+.PHONY: demo test lint docs pythons benchmark tables installs sanitize fuzz sweep cross clean
 
 demo: $(BUILT)
 	$(BIN)/python examples/demo.py
@@ -21,6 +22,14 @@ lint: $(TOOLS)
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $$(find pydnet examples tests -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema github-workflows .github/workflows/*.yml
+	$(BIN)/check-jsonschema --builtin-schema citation-file-format --default-filetype yaml CITATION.cff
+
+docs: $(BUILT) $(TOOLS)
+	$(BIN)/python -m sphinx -q -E -W --keep-going docs build/manual
+
+pythons:
+	tools/pythons.sh $(PYTHONS)
 
 benchmark: $(BUILT) $(TOOLS)
 	$(BIN)/python tools/benchmark.py

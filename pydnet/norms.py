@@ -1,4 +1,4 @@
-"""Weights and a norm for an integrand, such that |mixed derivative in u| <= norm * gamma_u.
+"""Weights and a norm for an integrand, such that abs(mixed derivative in u) <= norm * gamma_u.
 
 They are for p = inf. `derive` is a proof, and so are `ridge` and `product`, given true inputs;
 `estimate` is not.

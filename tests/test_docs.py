@@ -14,7 +14,9 @@ from pydnet.cli import main, specs
 
 ROOT = Path(__file__).parent.parent
 PAGES = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.stem
+    "page",
+    [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))],
+    ids=lambda page: page.stem,
 )
 
 
@@ -33,7 +35,7 @@ def test_the_code_runs_and_the_links_lead_somewhere(page, tmp_path, monkeypatch)
             assert not line.startswith("pydnet ") or main(shlex.split(line)[1:]) == 0
             assert language != "json" or specs.weights_in(page.name, line, None).s == 2
     pyplot.close("all")
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text):
         path = page.parent / target
         assert path.exists(), target
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
@@ -50,3 +52,7 @@ def test_every_public_name_has_a_docstring_and_is_in_the_reference():
                     code, (property, staticmethod, type(main))
                 ):
                     assert member in listed and code.__doc__, (name, member)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {pydnet.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -197,7 +197,6 @@ def search() -> None:
         report(f"{label}, one thread", one / s / base, "pairs a coordinate", seconds=one)
     analytic = pydnet.AnalyticWeights(1, decaying(20).gamma)
     for m, weights, figure, target in [
-        (20, decaying(20), "P2", 1),
         (20, decaying(20), "mse", 1),
         (16, analytic, "digit", 1.5),
         (20, analytic, "digit", 1.5),

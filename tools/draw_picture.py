@@ -1,13 +1,16 @@
-"""Draw docs/overview.png, the picture in the README."""
+"""Draw the pictures of the README and the tutorial."""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib import pyplot
-from scipy import special, stats
+from numpy.typing import NDArray
+from scipy import integrate, special, stats
 
 import pydnet
 from pydnet import plot
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 figure, axes = pyplot.subplots(
     1, 3, figsize=(12, 3.9), layout="constrained", width_ratios=(1, 1, 1.4)
@@ -29,4 +32,25 @@ plot.convergence(
     norm=norm,
     ax=axes[2],
 ).set_title("the example, in 50 dimensions")
-figure.savefig(Path(__file__).resolve().parent.parent / "docs/overview.png", dpi=90)
+figure.savefig(DOCS / "overview.png", dpi=90)
+
+thickness, layers = 1 / np.arange(1, 21) ** 2, [stats.uniform(0.5, 1)] * 20
+
+
+def flow(x: NDArray) -> NDArray:
+    """The tutorial's integrand."""
+    return 1 / (1 + (x * thickness).sum(axis=1))
+
+
+def transform(t: float) -> float:
+    """The mean of exp(-t / flow), whose integral over t > 0 is the mean flow."""
+    return np.exp(-t * (1 + thickness.sum() / 2)) * special.exprel(-t * thickness).prod()
+
+
+plot.sensitivity(pydnet.sensitivity(flow, layers, atol=1e-3, rng=0))
+pyplot.savefig(DOCS / "indices.png", dpi=80)
+weights, norm = pydnet.norms.derive(flow, layers)
+sequence = pydnet.sequence_search(14, weights, figure="digit", rng=0)
+exact = integrate.quad(transform, 0, np.inf, epsabs=1e-13)[0]
+plot.convergence(flow, layers, sequence, m=range(8, 15), exact=exact, weights=weights, norm=norm)
+pyplot.savefig(DOCS / "convergence.png", dpi=80)

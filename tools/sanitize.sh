@@ -8,7 +8,7 @@ copy=$(mktemp -d)
 trap 'rm -rf "$copy"' EXIT
 cd "$(dirname "$0")/.."
 tar cf - --exclude='*.so' pydnet data docs examples tests tools LICENSE README.md setup.py \
-    pyproject.toml | tar xf - -C "$copy"
+    CONTRIBUTING.md CITATION.cff pyproject.toml | tar xf - -C "$copy"
 cd "$copy"
 
 flags='-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all'

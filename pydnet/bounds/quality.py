@@ -83,7 +83,7 @@ def _norm(
 
 
 def dual_sum_bound(net: DigitalNet, u: ArrayLike) -> float:
-    """Return Lemma 4's bound on E(P,u): 2**(|u| + t_u + 1) m**|u| / N, with the exact t_u."""
+    """Return Lemma 4's bound on E(P,u): 2**(len(u) + t_u + 1) m**len(u) / N, with the exact t_u."""
     members = checks.subset("u", u, as_net("net", net).s)
     t = net.t_value(members)
     return (Wide(2.0 * net.m) ** len(members) * Wide(2.0, t - net.m)).upper
@@ -97,7 +97,7 @@ def quality(
     p: float = math.inf,
     exact: bool = True,
 ) -> float:
-    """Return Theorem 2: 3 / N times the q-norm over u of gamma_u L_u 2**(|u| + t_u) m**|u|.
+    """Return Theorem 2: 3 / N times the q-norm over u of gamma_u L_u 2**(len(u) + t_u) m**len(u).
 
     Parameters
     ----------
@@ -129,8 +129,8 @@ def sequence(
 ) -> float:
     """Return Theorem 3, for the first n >= 2 points of a sequence. `error_bound` is far sharper.
 
-    It is 3 log2(2 n) / n times the q-norm over u of gamma_u L_u 2**t_u (3 ln n)**|u|, where t_u is
-    the largest of the nets that have at most n points. The other arguments are those of `quality`.
+    It is 3 log2(2 n) / n times the q-norm over u of gamma_u L_u 2**t_u (3 ln n)**len(u), where t_u
+    is the largest of the nets with at most n points. The other arguments are those of `quality`.
     """
     rule, q, exact = (
         as_rule("sequence", sequence),

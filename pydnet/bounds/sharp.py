@@ -145,7 +145,7 @@ def measure_free(
     p: float = math.inf,
     workers: int | None = None,
 ) -> float:
-    """Return Theorem 1 with |u| / N in place of 2**|u| / N, for any digital net.
+    """Return Theorem 1 with len(u) / N in place of 2**len(u) / N, for any digital net.
 
     It holds for every product measure on the box. The arguments are those of `dual_net`.
     """

@@ -71,7 +71,7 @@ def _transformed_sum(cells: Array, m: int) -> float:
 
 
 def dual_sum(points: DigitalNet | ArrayLike, u: ArrayLike, *, workers: int | None = None) -> float:
-    """Return E(P,u): the sum over k in {1, ..., N - 1}^u of 2**-mu(k) |mean of wal_k|.
+    """Return E(P,u): the sum over k in {1, ..., N - 1}^u of 2**-mu(k) abs(mean of wal_k).
 
     Parameters
     ----------
@@ -116,12 +116,12 @@ def dual_net(
     p: float = math.inf,
     workers: int | None = None,
 ) -> float:
-    """Return Theorem 1: the q-norm over u of gamma_u L_u (2**|u| / N + E(P,u)).
+    """Return Theorem 1: the q-norm over u of gamma_u L_u (2**len(u) / N + E(P,u)).
 
     Parameters
     ----------
     points : DigitalNet or (N, s) array
-        Projection regular. An array needs m |u| <= 26 for every subset with weight.
+        Projection regular. An array needs m len(u) <= 26 for every subset with weight.
     weights : Weights
     domain : Box or ProductMeasure, optional
         The bound holds for every product measure on the box, by default the unit cube.

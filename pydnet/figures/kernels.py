@@ -178,6 +178,6 @@ def kernel_of(figure: Any, setting: Setting) -> Kernel:
         return _smoothness(float(figure[1:]), setting)
     raise ValueError(
         f"figure must be one of {', '.join(map(repr, FIGURES))}, or 'P<alpha>' with "
-        f"1 < alpha <= 16 such as 'P2', or in cbc and merit 'auto', 'digit' or 'walsh_majorant', "
-        f"not {checks.show(figure)}"
+        "1 < alpha <= 16 such as 'P2'; outside the sampling searches also 'auto', 'digit' or "
+        f"'walsh_majorant', and for a sequence 't'; not {checks.show(figure)}"
     )

@@ -59,6 +59,7 @@ class SensitivityResult(Tabulated):
     notes: tuple[str, ...] = ()
 
     def rows(self) -> list[tuple[str, ...]]:
+        """Return the cells of its table."""
         rows: list[tuple[str, ...]] = [("input", "first", "±", "total", "±")]
         pairs = (self.first, self.first_interval[1]), (self.total, self.total_interval[1])
         for k in np.ndindex(self.first.shape):

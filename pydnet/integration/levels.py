@@ -74,6 +74,7 @@ class MultilevelResult(Tabulated):
     notes: tuple[str, ...] = ()
 
     def rows(self) -> list[tuple[str, ...]]:
+        """Return the cells of its table."""
         rows: list[tuple[str, ...]] = [
             ("level", "estimate", "standard error", "evaluations", "cost")
         ]

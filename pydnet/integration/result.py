@@ -71,6 +71,7 @@ class IntegrationResult(Tabulated):
     control_coefficients: Any = None
 
     def rows(self) -> list[tuple[str, ...]]:
+        """Return the cells of its table."""
         level = f"{100 * self.confidence:g}%"
         rows: list[tuple[str, ...]] = [("estimate", text(self.estimate, 14))]
         for name, remark in (

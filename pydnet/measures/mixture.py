@@ -12,7 +12,9 @@ from .._support.frozen import snapshot
 from .base import Chain, Mapped, Measure
 from .box import Box
 from .gaussian import from_multivariate
+from .marginal import Marginal
 from .product import as_measure
+from .scipy_arrays import entries_of
 from .strata import Stratum, of_box
 
 if TYPE_CHECKING:
@@ -31,7 +33,7 @@ class Mixture(Measure):
     Parameters
     ----------
     measures : sequence
-        Of anything that `integrate` takes as its measure.
+        Of anything that `integrate` takes as its measure, or of single marginals.
     probabilities : sequence of float
         They must sum to 1.
 
@@ -56,7 +58,7 @@ class Mixture(Measure):
                 f"probabilities must be {len(measures)} numbers that sum to 1, not {len(p)} that "
                 f"sum to {p.sum()}"
             )
-        parts = tuple(checked(x, f"measures[{k}]") for k, x in enumerate(measures))
+        parts = tuple(_part(x, f"measures[{k}]") for k, x in enumerate(measures))
         self._set(measures=parts, _probabilities=p / math.fsum(p))
         checks.integer("the number of parts of measures", len(strata_of(self)), 1, limits.MIXTURE)
 
@@ -67,6 +69,11 @@ class Mixture(Measure):
 
     def __repr__(self) -> str:
         return f"Mixture({len(self.measures)} parts)"
+
+
+def _part(given: Any, name: str) -> Measure:
+    single = isinstance(given, Marginal) or (hasattr(given, "support") and not entries_of(given))
+    return checked([given] if single else given, name)
 
 
 def checked(measure: Any, name: str = "measure") -> Measure:

@@ -74,7 +74,7 @@ class DigitalNet(Rule):
         return dual.t_value(matrices.rows(self._words(u), self.m))
 
     def t_values(self, order: int = 2) -> dict[tuple[int, ...], int]:
-        """Return the exact quality parameter t_u of every projection u with |u| <= order.
+        """Return the exact quality parameter t_u of every projection u with len(u) <= order.
 
         Examples
         --------

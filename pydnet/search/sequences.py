@@ -90,7 +90,7 @@ def sequence_search(
     weights, domain
         As for `cbc`. The coordinates may come in any order.
     m_min : int
-        The least size that counts, or m if that is less.
+        The least size that counts. Up to 8, it gives way to a smaller m.
     figure : str
         As for `cbc`, or ``"t"``: the sum over the projections of their weights times about 4**t,
         in which the lowest order above 1 that has weight leads. ``"walsh_majorant"`` is searched
@@ -110,7 +110,7 @@ def sequence_search(
     [1, 1, 1]
     """
     m = checks.integer("m", m, 1, limits.SEQUENCE_SEARCH_M)
-    sizes = range(min(checks.integer("m_min", m_min, 1, 64), m), m + 1)
+    sizes = range(min(checks.integer("m_min", m_min, 1, max(m, _USUAL_M_MIN)), m), m + 1)
     problem, generator = (
         Problem.checked(m, None, weights, domain, figure, workers),
         checks.generator(rng),

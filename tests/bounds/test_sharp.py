@@ -151,3 +151,16 @@ def test_a_lattice_built_for_a_measure_is_better_for_it():
     weights = pydnet.ProductWeights(np.full(6, 0.5))
     own, plain = pydnet.cbc(9, weights, measure, figure="mse"), pydnet.cbc(9, weights)
     assert bounds.rmse(own, weights, measure) < bounds.rmse(plain, weights, measure)
+
+
+def test_measure_aware_keeps_its_lead_past_the_least_grid():
+    weights, measure = (
+        pydnet.ProductWeights([1, 0.5]),
+        pydnet.ProductMeasure([stats.beta(2, 5)] * 2),
+    )
+    nets = [pydnet.sobol(2).net(m) for m in (12, 16)]
+    before, after = (
+        bounds.measure_aware(net, weights, measure) / bounds.measure_free(net, weights)
+        for net in nets
+    )
+    assert after < before

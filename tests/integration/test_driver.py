@@ -1,7 +1,9 @@
 import math
 import threading
+import time
 import tracemalloc
 from fractions import Fraction
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -129,3 +131,18 @@ def test_how_a_result_prints(capsys):
 def test_a_tolerance_needs_some_kind_of_error():
     with pytest.raises(ValueError, match="give replicates"):
         integrate(total, SQUARE, pydnet.sobol(2), rtol=1e-3)
+
+
+def test_a_notebook_gets_a_table_with_its_text_escaped():
+    result = pydnet.IntegrationResult(1.5, 8, True, 8, 1, 0.95, notes=("<script>&",))
+    cells = [x.text for x in ElementTree.fromstring(result._repr_html_()).iter("td")]
+    assert cells == ["1.5", "8", "True", "<script>&"]
+
+
+def test_progress_shows_the_error_so_far(capsys):
+    def slow(x):
+        time.sleep(0.06)
+        return np.exp(x)
+
+    pydnet.integrate(slow, pydnet.Box(0, 1), n=4, atol=1e-4, rng=0, progress=True)
+    assert "error " in capsys.readouterr().err

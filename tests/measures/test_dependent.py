@@ -196,7 +196,7 @@ def test_a_multivariate_t_has_its_covariance():
 
 
 def test_a_rare_part_of_a_mixture_is_not_missed():
-    measure = Mixture([Gaussian([0], 1), Gaussian([1e9], 1e12)], [1 - 1e-9, 1e-9])
+    measure = Mixture([stats.norm(), Gaussian([1e9], 1e12)], [1 - 1e-9, 1e-9])
     result = integrate(lambda x: x[:, 0], measure, atol=1e-4, rng=0)
     assert result.converged and result.estimate == pytest.approx(1, abs=2e-4)
 
@@ -207,3 +207,29 @@ def test_a_marginal_needs_only_a_ppf():
             return y**2
 
     assert integrate(lambda x: x[:, 0], [Squares()], rng=0).estimate == pytest.approx(1 / 3, 1e-5)
+
+
+def test_normal_quantiles_have_all_their_digits():
+    ends = 2.0 ** -np.arange(2, 54)
+    y = np.r_[np.random.default_rng(0).random(10**5), ends, 0.5 + ends, 0.5 - ends, 1 - ends]
+    assert np.allclose(ProductMeasure([stats.norm()]).ppf(y[:, None]).T, special.ndtri(y), 2e-15, 0)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.beta(0.3, 7),
+        stats.gamma(0.1, 2, 3),
+        stats.t(1.5, -4),
+        stats.triang(0.3),
+        stats.truncnorm(5, 9),
+        stats.lognorm(3),
+        stats.genextreme(0.5),
+    ],
+    ids=lambda law: law.dist.name,
+)
+def test_pieces_agree_with_scipy_in_any_batch(law):
+    y, measure = np.random.default_rng(1).random((40_000, 1)), ProductMeasure([law])
+    few = measure.ppf(y[:99])
+    assert np.allclose(x := measure.ppf(y), law.ppf(y), 1e-12, 1e-13)
+    assert np.array_equal(few, x[:99])

@@ -1,3 +1,4 @@
+import itertools
 import math
 import pickle
 from fractions import Fraction
@@ -68,3 +69,17 @@ def test_an_unknown_structure_is_an_error():
     for call in (lambda w: pydnet.merit(net, w), lambda w: pydnet.cbc(3, w), pydnet.bounds.trivial):
         with pytest.raises(TypeError, match="unknown structure"):
             call(Odd())
+
+
+@pytest.mark.parametrize("scale", [1e-200, 0.3, 1e200])
+def test_sums_by_order_enclose_their_fractions(scale):
+    gamma, Gamma = [scale, 0, 0.7, 1 / 3, scale], [1, 0, 5, 0.1]
+    structure, ones = pydnet.PODWeights(Gamma, gamma).structure, Wide(np.ones(5))
+    for found, marks in ((structure.sum(ones), False), (structure.marked_sum(ones, ones), True)):
+        exact = sum(
+            Fraction(Gamma[k - 1]) * math.prod(map(Fraction, u)) * (k if marks else 1)
+            for k in range(1, 5)
+            for u in itertools.combinations(gamma, k)
+        )
+        kept = Fraction(float(found.mantissa)) * Fraction(2) ** int(found.exponent)
+        assert abs(kept / exact - 1) <= found.error < 1e-14
