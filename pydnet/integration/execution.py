@@ -16,7 +16,7 @@ from .run import Run
 from .tally import Summary
 from .values import Integrand
 
-_LOCAL_VALUES = 2**17  # coordinates in a batch: it stays in the second-level cache
+_LOCAL_VALUES = 2**18  # coordinates in a batch: fewer cost more calls, and more leave the caches
 _REMOTE_VALUES = 2**20  # enough to hide the cost of sending a batch
 _OUTPUT_VALUES = 2**20  # that f returns for a batch
 _TRIAL_ROWS = 16  # until the width of f's values is known

@@ -142,7 +142,7 @@ class Law(Frozen):
         known = self.__dict__.get("_cache_table")
         if known is not None and len(known) > 1 << bits:
             return known[:: len(known) >> bits if bits else len(known) - 1]
-        table = np.arange((1 << bits) + 1) / (1 << bits)
+        table = np.arange(0, 1 + 2.0**-bits, 2.0**-bits)
         if known is None:
             self.inverted(table, workers)
         else:
@@ -250,8 +250,9 @@ class Law(Frozen):
 
     def _grid(self, bits: int, scale: float, workers: int, keep: bool) -> Floats:
         table = self.table(bits, workers, keep)
-        grid = np.maximum.accumulate(table)
-        if np.max(grid - table) > 2 * self.x_error() + _WOBBLE * scale:
+        wobbles = np.any(table[1:] < table[:-1])
+        grid = np.maximum.accumulate(table) if wobbles else table.copy()
+        if wobbles and np.max(grid - table) > 2 * self.x_error() + _WOBBLE * scale:
             y = np.argmax(grid - table) / 2**bits
             raise MarginalError(
                 f"the quantile function of the marginal {self.name} decreases at {y}"

@@ -44,7 +44,9 @@ class Cells(NamedTuple):
 
 def rises(grid: Floats, scale: float) -> Floats:
     """Return the steps of increasing numbers over a power of two, rounded upward."""
-    return np.diff(grid) * ((1 + EPS) / scale)
+    steps = np.diff(grid)
+    steps *= (1 + EPS) / scale
+    return steps
 
 
 class Levels(NamedTuple):

@@ -12,7 +12,7 @@ from ..weights import PODWeights, ProductWeights, Weights
 
 
 class DecayWeights(Frozen):
-    """The law gamma_u = (|u|!)**power times the product over j in u of c j**-a, for j from 1.
+    """The law gamma_u = (len(u)!)**power times the product over j in u of c j**-a, for j from 1.
 
     Parameters
     ----------
