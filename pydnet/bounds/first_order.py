@@ -7,7 +7,7 @@ import numpy as np
 from .._support.interval import Interval
 from .._support.rounding import Wide
 from ..figures.evaluate import ACCURACY, evaluate, setting_of
-from ..figures.kernels import FINER, Kernel, halves, kernel_of, marginal_levels
+from ..figures.kernels import Kernel, halves, kernel_of, marginal_levels
 from ..figures.syndromes import Syndromes
 from ..measures import ProductMeasure
 from ..measures.domain import sides_of, unbounded
@@ -46,7 +46,9 @@ def _measure_aware(question: Question, m: int) -> Interval:
     _needs_a_measure(question)
     sides, words = _sides(question), question.words(m)
     setting = setting_of(words, question.domain, question.workers, question.grid)
-    found, kinds, scales = marginal_levels(setting, FINER)
+    if question.rough and question.rule.randomization == "owen":  # its RMSE bound is far less
+        setting = setting._replace(finer=0)
+    found, kinds, scales = marginal_levels(setting, setting.finer)
     reach = scales * Wide(np.array([levels.reach for levels in found])[kinds])
     points_in_a_cell = Wide(np.ones(len(words)), missing_ranks(words))
     tail = Tail(m, reach, sides * points_in_a_cell)

@@ -18,7 +18,6 @@ from ..measures.levels import DEPTH, Levels
 from .products import excess
 
 _J = np.arange(DEPTH + 1)
-FINER = 2  # digits that a grid has past the last level, whose span it would else double
 _BYTES = 4096  # that the tables of a coordinate take while they are made
 
 
@@ -69,6 +68,7 @@ class Setting(NamedTuple):
     workers: int = 1
     grid: int = 0  # take the measure's levels from a grid for 2^max(m, grid) points
     components: int = 1  # of a coordinate
+    finer: int = 2  # digits of a grid past the last level, whose span it would else double
 
     @property
     def s(self) -> int:
@@ -117,7 +117,7 @@ def marginal_levels(setting: Setting, finer: int = 0) -> tuple[list[Levels], Arr
 
 def _measure(setting: Setting) -> Kernel:
     sides_of(setting.domain, setting.s)
-    found, kinds, scales = marginal_levels(setting, FINER)
+    found, kinds, scales = marginal_levels(setting, setting.finer)
     spans = np.array([np.append(levels.spans, 0) for levels in found])
     return Kernel(scales, spans / 2 * (setting.m > _J), kinds)
 
