@@ -105,9 +105,9 @@ def sequence_search(
     Examples
     --------
     >>> import pydnet
-    >>> found = sequence_search(10, pydnet.ProductWeights([1, 1, 1]), figure="t", rng=0)
-    >>> [found.net(m).t_value() for m in (8, 9, 10)]
-    [1, 1, 1]
+    >>> found = sequence_search(12, pydnet.ProductWeights([1] * 20), figure="t", rng=0)
+    >>> [max(rule.net(12).t_values(2).values()) for rule in (found, pydnet.sobol(20))]
+    [3, 5]
     """
     m = checks.integer("m", m, 1, limits.SEQUENCE_SEARCH_M)
     sizes = range(min(checks.integer("m_min", m_min, 1, max(m, _USUAL_M_MIN)), m), m + 1)
