@@ -59,6 +59,20 @@ def test_doubling_computes_no_value_twice():
     assert (fixed.estimate, fixed.evaluations) == (doubled.estimate, doubled.evaluations)
 
 
+def test_the_interval_is_students():
+    generator = np.random.default_rng(3)
+    means = [
+        np.exp(total(pydnet.sobol(2).randomize(rng=generator).points(64))).mean() for _ in range(5)
+    ]
+    result = integrate(
+        lambda x: np.exp(total(x)), SQUARE, n=64, replicates=5, rng=3, confidence=0.9
+    )
+    assert result.standard_error == pytest.approx(stats.sem(means))
+    assert result.interval == pytest.approx(
+        stats.t.interval(0.9, 4, np.mean(means), stats.sem(means)), rel=1e-12
+    )
+
+
 def test_a_tolerance_that_is_not_met():
     with pytest.warns(pydnet.ConvergenceWarning, match="n = 1024"):
         result = integrate(lambda x: total(x) ** 0.5, SQUARE, rtol=1e-14, max_n=2000, rng=0)

@@ -45,6 +45,20 @@ def test_a_proof_is_carried_through_the_function(kind):
     assert result.guarantee == kind
 
 
+@pytest.mark.parametrize(
+    ("measure", "options", "exact"),
+    [
+        (Box(0, 1), {"log": True}, math.log(math.sqrt(math.pi) / 2 * math.erf(1))),
+        (Gaussian([1], 4), {}, -5),
+        (Gaussian([1], 4), {"of": lambda mean: 1 / mean}, -0.2),
+        (pydnet.Mixture([Gaussian([1], 4), Box(0, 3)], [0.25, 0.75]), {}, -8),
+    ],
+)
+def test_carried_bounds_hold_where_they_are_almost_attained(measure, options, exact):
+    result = integrate(lambda x: -(x[:, 0] ** 2), measure, n=64, prove="deterministic", **options)
+    assert 0.9 * result.bound < abs(result.estimate - exact) <= result.bound
+
+
 def test_a_pole_of_the_function_proves_nothing():
     result = integrate(lambda x: x - 0.5, SQUARE, of=lambda m: 1 / m[0], n=64, prove=True, rng=0)
     assert result.bound in (None, math.inf) and result.notes

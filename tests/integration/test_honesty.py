@@ -80,7 +80,7 @@ def test_rtol_on_zero_ends_and_names_atol():
     line = ProductMeasure.uniform(-1, 1)
     with pytest.warns(ConvergenceWarning, match=r"output \[0\] cannot be told from zero.*atol"):
         found = integrate(lambda x: np.hstack([np.sin(x), np.cos(x)]), line, rtol=1e-3, rng=0)
-    assert not found.converged and found.evaluations < 2**25
+    assert not found.converged and found.evaluations <= 2**24 + 8 * 512  # and the pilot run
     assert integrate(np.sin, line, rtol=1e-3, atol=1e-6, rng=0).converged
     assert integrate(lambda x: np.sin(x) + 1e-7, line, rtol=1e-2, rng=0).converged
 
