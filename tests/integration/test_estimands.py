@@ -10,7 +10,7 @@ from problems import TASKS
 from scipy import special, stats
 
 import pydnet
-from pydnet import Box, ProductMeasure, integrate
+from pydnet import Box, Gaussian, ProductMeasure, integrate
 
 SQUARE = ProductMeasure.uniform(0, [1, 1])
 
