@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from .._support import checks, limits, threads
 from ..figures.composite import domain_for
 from ..figures.kernels import Kernel, Setting, kernel_of
 from ..measures.domain import as_box
-from ..nets import PolynomialLattice
+from ..nets import PolynomialLattice, Rule
 from ..weights.base import Weights, as_weights
+
+R = TypeVar("R", bound=Rule)
 
 
 class Problem(NamedTuple):
@@ -46,10 +48,14 @@ class Problem(NamedTuple):
         depths = np.full(self.weights.s * alpha, self.m)
         return kernel_of(self.figure, Setting(self.domain, self.m, depths, self.workers, 0, alpha))
 
-    def lattice(self, vector: Any, search: str, **facts: Any) -> PolynomialLattice:
+    def recorded(self, rule: R, search: str, **facts: Any) -> R:
         """Return the result, with a record of how it was built."""
         if self.domain is not None:
             facts["domain"] = repr(self.domain)
-        return PolynomialLattice(self.modulus, vector).noting(
+        return rule.noting(
             search=search, figure=self.figure, weights=self.weights.describe(), **facts
         )
+
+    def lattice(self, vector: Any, search: str, **facts: Any) -> PolynomialLattice:
+        """Return the `recorded` lattice of a vector."""
+        return self.recorded(PolynomialLattice(self.modulus, vector), search, **facts)

@@ -111,20 +111,9 @@ def sequence_search(
     """
     m = checks.integer("m", m, 1, limits.SEQUENCE_SEARCH_M)
     sizes = range(min(checks.integer("m_min", m_min, 1, max(m, _USUAL_M_MIN)), m), m + 1)
-    problem, generator = (
-        Problem.checked(m, None, weights, domain, figure, workers),
-        checks.generator(rng),
-    )
-    figure = resolved(figure, weights, problem.domain, m, 1)
+    problem = Problem.checked(m, None, weights, domain, figure, workers)
+    problem = problem._replace(figure=resolved(figure, weights, problem.domain, m, 1))
+    search = _by_digits if problem.figure == "digit" else _by_levels
     with threads.kept():
-        search = _by_digits if figure == "digit" else _by_levels
-        found = search(problem._replace(figure=figure), sizes, generator, progress)
-    facts = {} if problem.domain is None else {"domain": repr(problem.domain)}
-    return found.noting(
-        search="sequence_search",
-        figure=figure,
-        weights=weights.describe(),
-        m=m,
-        m_min=sizes[0],
-        **facts,
-    )
+        found = search(problem, sizes, checks.generator(rng), progress)
+    return problem.recorded(found, "sequence_search", m=m, m_min=sizes[0])
