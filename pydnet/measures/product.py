@@ -64,8 +64,7 @@ class ProductMeasure(Measure):
     def __init__(self, marginals: Iterable[Any], *, u_error: float | None = None) -> None:
         if u_error is not None:
             u_error = checks.real("u_error", u_error, 1e-14, 1e-2, "[]")
-        if hasattr(marginals, "support"):
-            marginals = entries_of(marginals) or marginals
+        marginals = entries_of(marginals) or marginals
         if isinstance(marginals, str) or not np.iterable(marginals):
             raise TypeError(
                 "marginals must be a list, such as [distribution] * s, not "
@@ -171,8 +170,7 @@ def _prepare(i: int, source: Any, u_error: float | None) -> Marginal:
 
 def as_measure(measure: Any, s: int | None = None, name: str = "measure") -> ProductMeasure:
     """Return the product measure that an argument gives, of s coordinates if s is given."""
-    if hasattr(measure, "support"):
-        measure = entries_of(measure) or measure
+    measure = entries_of(measure) or measure
     if isinstance(measure, list | tuple):
         try:
             measure = ProductMeasure(measure)

@@ -35,6 +35,8 @@ def _one_by_one(make: Any, args: Any, kwds: dict[str, Any], s: int) -> list[Any]
 
 def entries_of(given: Any) -> list[Any] | None:
     """Return the marginals, or None if it is no array of distributions."""
+    if not hasattr(given, "support"):
+        return None
     try:
         with quietly():
             shape = np.broadcast_shapes(*map(np.shape, given.support()))

@@ -34,11 +34,11 @@ known_laws: dict[Hashable, SciPyMarginal] = {}
 def from_scipy(label: str, given: Any) -> Law:
     """Return the law of a distribution; `label` names it in errors."""
     if (key := identity(given)) is None:
-        return _checked(label, given)
+        return _checked(label, given, False)
     if (law := known_laws.get(key)) is None:
         given = copy.copy(given)
         given.dist = copy.copy(given.dist)  # its owner may change it later
-        if not isinstance(made := _checked(label, given), SciPyMarginal):
+        if not isinstance(made := _checked(label, given, True), SciPyMarginal):
             return made
         if len(known_laws) >= _KNOWN:
             known_laws.clear()
@@ -46,7 +46,7 @@ def from_scipy(label: str, given: Any) -> Law:
     return law.without_tables()
 
 
-def _checked(label: str, given: Any) -> Law:
+def _checked(label: str, given: Any, identified: bool) -> Law:
     invertible = callable(getattr(given, "ppf", None)) and not isinstance(given, Measure)
     if isinstance(given, type) or not (
         invertible or (hasattr(given, "support") and hasattr(given, "icdf"))
@@ -77,7 +77,7 @@ def _checked(label: str, given: Any) -> Law:
     else:
         law = _continuous(source, a, b)
     witnesses.check_moments(law, source)
-    if isinstance(law, SciPyMarginal) and (identity(given) or not hasattr(given, "ppf")):
+    if isinstance(law, SciPyMarginal) and (identified or not hasattr(given, "ppf")):
         return law.with_pieces(Standard.of(source.distribution))
     return law
 
