@@ -82,6 +82,10 @@ def einsum(tape: Tape, subscripts: str, *operands: Array) -> Array:
     np.einsum(
         f"{','.join(terms)}->{output}", *(x["scale"] * 0 for x in operands), optimize=True
     )  # its checks
+    if len(operands) == 1 and set(output) == set(terms[0]):  # NumPy gives a view
+        return np.asarray(
+            np.einsum(f"{terms[0]}->{output}", operands[0]) if output else operands[0]
+        )
     letters = output + "".join(sorted(set("".join(terms)) - set(output)))
     total = None
     for k, (term, x) in enumerate(zip(terms, operands)):

@@ -6,6 +6,7 @@ import functools
 import math
 import operator
 import string
+import sys
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
@@ -14,12 +15,14 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._core.types import Array
+from .aliasing import laid_out
 from .arrays import METHODS, REARRANGING, REARRANGING_METHODS, accumulate, einsum
 from .errors import NotProvableError
 from .traced import Recorded, Tape
 from .ufuncs import TESTS, UFUNCS
 
 _NUMPY = "use NumPy's functions, such as np.exp for math.exp, on x as it comes"
+_HOMES = "numpy", "scipy.special"  # of the ufuncs that are known by their names
 _STEPPED = {"floor", "ceil", "rint", "trunc", "floor_divide", "remainder", "fmod", "heaviside"}
 
 
@@ -48,8 +51,25 @@ class Traced(Recorded, NDArrayOperatorsMixin):
     mT = property(lambda self: self.swapaxes(-1, -2))
     real = property(lambda self: self)
 
-    def _like(self, cells: Array) -> Traced:
+    def __init__(self, tape: Tape, cells: Any) -> None:
+        """One cell that is no array gives a scalar, which nothing can change."""
+        self.is_scalar = not isinstance(cells, np.ndarray)
+        super().__init__(tape, np.array(cells).copy() if self.is_scalar else cells)
+
+    def _like(self, cells: Any) -> Traced:
         return Traced(self.tape, cells)
+
+    def _moving(self, value: Any) -> Any:
+        """Return the cells for NumPy to rearrange; those of a scalar as a scalar."""
+        cells = self.tape.cells(value)
+        return cells.copy()[()] if isinstance(value, Traced) and value.is_scalar else cells
+
+    def _as_from(self, function: Any, arguments: Any, options: Any, cells: Array) -> Traced:
+        """Return the cells of a result in the form in which NumPy gives that call's."""
+        operands = _stand_in(arguments)
+        with np.errstate(all="ignore"):
+            real = function(*operands, **{key: _stand_in(x) for key, x in options.items()})
+        return self._like(laid_out(cells, real, [x for x in operands if isinstance(x, np.ndarray)]))
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -58,11 +78,11 @@ class Traced(Recorded, NDArrayOperatorsMixin):
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, index: Any) -> Traced:
-        found = self.cells[index]
-        return self._like(found if isinstance(found, np.ndarray) else np.array(found).copy())
+        return self._like((self.cells.copy() if self.is_scalar else self.cells)[index])
 
     def __setitem__(self, index: Any, value: Any) -> None:
         self.tape.begin("an assignment")
+        self.tape.plain.check_write(self.cells)
         self.cells[index] = self.tape.cells(value)
 
     def __repr__(self) -> str:
@@ -90,22 +110,22 @@ class Traced(Recorded, NDArrayOperatorsMixin):
                 "leave out dtype; start an array that is filled with np.zeros_like(x), or join "
                 "results with np.stack",
             )
-        found = np.empty(self.size, object)
-        for k, cell in enumerate(self.cells.ravel()):
-            found[k] = _Entry(self._like(np.array(cell).copy()))
-        return found.reshape(self.shape)
+        found = np.empty_like(self.cells, object)
+        for index in np.ndindex(self.shape):
+            found[index] = _Entry(self._like(self.cells[index]))
+        if not copy and not self.is_scalar:
+            self.tape.plain.lend(found, self.cells)
+        return found
 
-    def astype(self, dtype: Any, **_: Any) -> Traced:
+    def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Traced:
         """Only to the type that it has."""
-        return (
-            self.copy()
-            if np.dtype(dtype) == self.dtype
-            else self._leaving(f"astype({np.dtype(dtype)})")
-        )
+        if np.dtype(dtype) != self.dtype:
+            self._leaving(f"astype({np.dtype(dtype)})")
+        return self._like(self._moving(self).astype(self.cells.dtype, *arguments, **options))
 
     def __getattr__(self, name: str) -> Any:
         if name in REARRANGING_METHODS:
-            return lambda *a, **k: self._like(getattr(self.cells, name)(*a, **k))
+            return lambda *a, **k: self._like(getattr(self._moving(self), name)(*a, **k))
         if name in _FUNCTIONS and hasattr(np.ndarray, name):
             return functools.partial(getattr(np, name), self)
         if name.startswith("_") or not hasattr(np.ndarray, name):
@@ -117,6 +137,8 @@ class Traced(Recorded, NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         tape, name = self.tape, ufunc.__name__
         tape.begin(name if method == "__call__" else f"{name}.{method}")
+        if not any(ufunc is getattr(sys.modules.get(home), name, None) for home in _HOMES):
+            raise tape.refusal("is not NumPy's or SciPy's own function", "write it with theirs")
         (out,) = options.pop("out", [None])
         if (
             np.dtype(options.pop("dtype", None)) != self.dtype
@@ -131,13 +153,14 @@ class Traced(Recorded, NDArrayOperatorsMixin):
             kind = "jumps" if name in _STEPPED else "is not an operation that pydnet can bound"
             raise tape.refusal(kind, "write it with others")
         found = METHODS[method](tape, name, *(tape.cells(x) for x in inputs), **options)
-        if isinstance(out, Traced) and out.ndim:
+        if isinstance(out, Traced) and not out.is_scalar:
+            tape.plain.check_write(out.cells)
             out.cells[...] = found
             return out
         if isinstance(out, np.ndarray):  # `total += ...` rebinds the name to what is returned
-            found = np.broadcast_to(found, out.shape).copy()
-            tape.spoil(out)
-        return self._like(found)
+            tape.plain.spoil(out)
+            return self._like(laid_out(found, out, []))
+        return self._as_from(getattr(ufunc, method), inputs, options, found)
 
     @_remembering
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
@@ -151,7 +174,7 @@ class Traced(Recorded, NDArrayOperatorsMixin):
             first = (
                 [list(map(tape.cells, arguments[0]))]
                 if listed
-                else map(tape.cells, arguments[:count])
+                else map(self._moving, arguments[:count])
             )
             found = function(*first, *arguments[count or len(arguments) :], **options)
             if isinstance(found, list | tuple) and name != "shape":
@@ -164,7 +187,20 @@ class Traced(Recorded, NDArrayOperatorsMixin):
                 else "is not an operation that pydnet can bound"
             )
             raise tape.refusal(kind, "write it with others")
-        return _FUNCTIONS[name](tape, *arguments, **options)
+        found = tape.cells(_FUNCTIONS[name](tape, *arguments, **options))
+        return self._as_from(function, arguments, options, found)
+
+
+def _stand_in(value: Any) -> Any:
+    """Put plain numbers, which lie in memory as the cells do, in the place of what is recorded."""
+    if isinstance(value, Recorded):
+        numbers = value.cells["scale"]
+        return numbers if isinstance(value, Traced) and not value.is_scalar else numbers[()]
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_stand_in, value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.ones_like(value, float)
+    return value
 
 
 class _Entry(Recorded):
@@ -185,7 +221,7 @@ class _Entry(Recorded):
 def _on_entries(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
     def method(entry: _Entry, *others: Any) -> Any:
         operands = [
-            Traced(x.tape, x.cells) if isinstance(x, _Entry) else x for x in (entry, *others)
+            Traced(x.tape, x.cells[()]) if isinstance(x, _Entry) else x for x in (entry, *others)
         ]
         found = function(*(operands[::-1] if reflected else operands))
         return _Entry(found) if isinstance(found, Traced) and not found.ndim else found
@@ -287,14 +323,15 @@ def _clip(tape: Tape, a: Any, a_min: Any = None, a_max: Any = None, **ends: Any)
     return a
 
 
-def _filled(value: Any) -> Callable[..., Traced]:
-    def function(tape: Tape, a: Traced, *fill: Any, dtype: Any = None, shape: Any = None) -> Traced:
-        cells = tape.cells(fill[0] if value is None else value)
-        return Traced(
-            tape, np.broadcast_to(cells, a.shape if shape is None else shape).copy()
-        ).astype(dtype)
+def _full_like(
+    tape: Tape, a: Traced, fill_value: Any, dtype: Any = None, *, shape: Any = None
+) -> Traced:
+    cells = np.broadcast_to(tape.cells(fill_value), a.shape if shape is None else shape)
+    return Traced(tape, cells).astype(dtype)
 
-    return function
+
+def _filled(value: float) -> Callable[..., Traced]:
+    return lambda tape, a, *more, **options: _full_like(tape, a, value, *more, **options)
 
 
 def _diff(tape: Tape, a: Any, n: int = 1, axis: int = -1, prepend: Any = None) -> Traced:
@@ -341,5 +378,5 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "real": lambda tape, a: a,
     **dict.fromkeys(["zeros_like", "empty_like"], _filled(0.0)),
     "ones_like": _filled(1.0),
-    "full_like": _filled(None),
+    "full_like": _full_like,
 }

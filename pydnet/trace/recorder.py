@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
+from .aliasing import COPY
 from .builder import Builder
 from .errors import NotProvableError, Origin
 from .numpy_calls import Traced
@@ -20,8 +21,10 @@ _ROWS = 3, 4  # of the two calls, whose formulas must agree
 
 def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
     try:
-        returned = f(x)
+        with np.errstate(invalid="ignore"):  # for the marks in plain arrays
+            returned = f(x)
         tape.formula.origin = tape.builder.definition
+        tape.plain.check_spoilt()
         return tape.cells(returned)
     except NotProvableError:
         raise
@@ -31,10 +34,11 @@ def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
         frames = reversed(list(traceback.walk_tb(error.__traceback__)))
         raise Origin.among("a call", frames).refusal(
             f"leaves what NumPy can record ({type(error).__name__}: {checks.show(str(error))})",
-            "write it with NumPy's own functions, on x as it comes",
+            "write it with NumPy's own functions, on x as it comes"
+            + (f" ({COPY})" if tape.plain.has_lent else ""),
         ) from error
     finally:
-        tape.restore()
+        tape.plain.restore()
 
 
 def _rows(f: Callable[..., Any], builder: Builder, count: int, vectorized: bool) -> np.ndarray:

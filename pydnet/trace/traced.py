@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from collections.abc import Callable
 from fractions import Fraction
@@ -12,6 +11,7 @@ import numpy as np
 
 from .._core.types import Array
 from .._support import limits
+from .aliasing import PlainArrays
 from .builder import Builder
 from .errors import NotProvableError, Origin
 from .formula import ONE
@@ -33,7 +33,7 @@ class Tape:
     def __init__(self, builder: Builder) -> None:
         self.builder, self.formula = builder, builder.formula
         self.refused: NotProvableError | None = None
-        self._spoilt: list[tuple[Array, Array]] = []
+        self.plain = PlainArrays(self.refusal)
 
     def begin(self, operation: str) -> None:
         """Note where the nodes that follow come from."""
@@ -43,17 +43,6 @@ class Tape:
         """Return the error for the current operation, and remember it in case f catches it."""
         self.refused = self.refused or self.formula.origin.refusal(reason, remedy)
         return self.refused
-
-    def spoil(self, array: Array) -> None:
-        """Mark a plain array that should hold a result, which it cannot, so no use of it passes."""
-        self._spoilt.append((array, array.copy()))
-        array[...] = math.nan
-
-    def restore(self) -> None:
-        """Give the plain arrays their numbers back."""
-        while self._spoilt:
-            array, before = self._spoilt.pop()
-            array[...] = before
 
     def cells(self, value: Any) -> Array:
         """Return the cells of a recorded array, of numbers, or of lists of either."""

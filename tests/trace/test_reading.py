@@ -177,7 +177,19 @@ def filled(x):
     return out
 
 
+class Namesake:
+    """Like a function that `numba.vectorize` compiled, and that its author called exp."""
+
+    __name__ = "exp"
+
+    def __call__(self, x):
+        if isinstance(x, np.ndarray):
+            return np.exp(np.minimum(x, 1 - 1e-9))
+        return x.__array_ufunc__(self, "__call__", x)
+
+
 REFUSED = [
+    (lambda x: np.full_like(x[:, 0], 1e-12, int) + x[:, 0], "astype", "plain number"),
     (lambda x: np.abs(x[:, 0] - 0.7), "absolute", "kink"),
     (lambda x: np.maximum(x[:, 0] - x[:, 1], 0), "maximum", "kink"),
     (lambda x: np.clip(x[:, 2], 0, 1.5), "minimum|clip", "kink"),
@@ -219,6 +231,11 @@ def test_a_refusal_names_the_operation_the_line_and_a_way_forward(f, operation, 
         integrate(f, BOX, atol=1e-3, prove=True)
     assert caught.value.filename == __file__ and "estimated error" in str(caught.value)
     assert 0 <= caught.value.lineno - f.__code__.co_firstlineno <= 2
+
+
+def test_a_ufunc_is_not_known_by_its_name_alone():
+    with pytest.raises(NotProvableError, match=r"exp .*not NumPy's or SciPy's own"):
+        norms.derive(lambda x: Namesake()(x[:, 0]), BOX)
 
 
 def test_a_formula_past_the_limit(monkeypatch):
