@@ -100,16 +100,16 @@ def einsum(tape: Tape, subscripts: str, *operands: Array) -> Array:
     return total.reshape(total.shape[: len(output)])
 
 
-# These only move entries about, so NumPy does them to the cells: of so many arguments, or of all.
-REARRANGING: dict[str, int | None] = {
+# These only move entries about, so NumPy does them to the cells, of so many arguments.
+REARRANGING: dict[str, int] = {
     **dict.fromkeys(["stack", "hstack", "vstack", "dstack", "column_stack", "concatenate"], 1),
     **dict.fromkeys(["reshape", "ravel", "transpose", "swapaxes", "moveaxis", "squeeze"], 1),
     **dict.fromkeys(["expand_dims", "broadcast_to", "copy", "take", "repeat", "tile", "roll"], 1),
     **dict.fromkeys(["flip", "fliplr", "flipud", "split", "array_split", "hsplit", "unstack"], 1),
     **dict.fromkeys(["diagonal", "delete", "shape", "ndim", "size"], 1),
-    **dict.fromkeys(["atleast_1d", "atleast_2d", "broadcast_arrays"], None),
     "append": 2,
 }
+EACH_BY_ITSELF = {"atleast_1d", "atleast_2d", "broadcast_arrays"}  # a plain argument stays plain
 REARRANGING_METHODS = {
     *("reshape", "ravel", "flatten", "transpose", "swapaxes", "squeeze"),
     *("copy", "take", "repeat", "diagonal"),

@@ -38,6 +38,12 @@ class Builder:
         self.formula, self.measure, self.definition = formula, measure, definition
         self.ranges = ranges_of(formula, measure, effort)
         self.simplified = Simplifier(self.ranges)
+        self._deciding: set[int] = set()
+
+    def deciding(self, node: int) -> int:
+        """Simplify a node that a branch depends on. It must be defined, as a NaN decides too."""
+        self._deciding.add(node)
+        return self.simplified(node)
 
     def difference(self, a: int, b: int) -> int:
         """Return a - b."""
@@ -49,7 +55,7 @@ class Builder:
 
     def side(self, node: int) -> int:
         """Return 1 if a node is never negative, -1 if it is never positive, or refuse the kink."""
-        if sign := self.ranges.sign(self.simplified(node), strictly=False):
+        if sign := self.ranges.sign(self.deciding(node), strictly=False):
             return sign
         raise self.formula.origin.refusal(
             f"may have a kink on the support: what decides its branch lies in {self._range(node)}, "
@@ -59,7 +65,7 @@ class Builder:
 
     def strict_sign(self, node: int) -> int:
         """Return the sign that a node has with probability 1, or refuse the jump."""
-        plain = self.simplified(node)
+        plain = self.deciding(node)
         if (number := self.formula.number(plain)) is not None:
             return (number > 0) - (number < 0)
         if sign := self.ranges.sign(plain, strictly=not self._has_no_atom(plain)):
@@ -83,7 +89,8 @@ class Builder:
 
     def check_domains(self, roots: Iterable[int]) -> None:
         """Refuse a function whose argument may leave its domain, or meet a pole."""
-        for place in self.formula.live(roots):
+        unseen = self._deciding | self.formula.cancelled if self._deciding else ()
+        for place in self.formula.live([*roots, *unseen]):
             node = self.formula.nodes[place]
             self.formula.origin = self.formula.origins.get(place, self.definition)
             if node.kind in OPERATIONS:

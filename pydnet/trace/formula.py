@@ -56,6 +56,7 @@ class Formula:
         self.supports: list[frozenset[int]] = [frozenset(), *(frozenset([i]) for i in range(s))]
         self.origins: dict[int, Origin] = {}
         self.origin = Origin("f")  # of the nodes that are added now
+        self.cancelled: set[int] = set()  # left out of a sum, though a NaN in them would not be
         self._places = {self.nodes[ONE]: ONE}
         self._factors: dict[int, tuple[Interval, Interval]] = {}
         self._links = 0
@@ -88,6 +89,8 @@ class Formula:
             else:
                 terms[child] = terms[child] + factor if child in terms else factor
         children = sorted(child for child, factor in terms.items() if factor)
+        if len(children) < len(terms):
+            self.cancelled |= terms.keys() - children
         if len(children) == 1 and terms[children[0]] == 1 and not constant:
             return children[0]
         return self.add(

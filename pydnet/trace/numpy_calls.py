@@ -16,9 +16,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._core.types import Array
 from .aliasing import laid_out
-from .arrays import METHODS, REARRANGING, REARRANGING_METHODS, accumulate, einsum
-from .errors import NotProvableError
-from .traced import Recorded, Tape
+from .arrays import EACH_BY_ITSELF, METHODS, REARRANGING, REARRANGING_METHODS, accumulate, einsum
+from .traced import CELL, Recorded, Tape
 from .ufuncs import TESTS, UFUNCS
 
 _NUMPY = "use NumPy's functions, such as np.exp for math.exp, on x as it comes"
@@ -27,14 +26,14 @@ _STEPPED = {"floor", "ceil", "rint", "trunc", "floor_divide", "remainder", "fmod
 
 
 def _remembering(method: Callable[..., Any]) -> Callable[..., Any]:
-    """A refusal must count even if f catches it."""
+    """A failure must count even if f catches it, since real arrays may take another path."""
 
     @functools.wraps(method)
     def wrapped(self: Traced, *arguments: Any, **options: Any) -> Any:
         try:
             return method(self, *arguments, **options)
-        except NotProvableError as error:
-            self.tape.refused = self.tape.refused or error
+        except Exception as error:
+            self.tape.failure = self.tape.failure or error
             raise
 
     return wrapped
@@ -43,6 +42,7 @@ def _remembering(method: Callable[..., Any]) -> Callable[..., Any]:
 class Traced(Recorded, NDArrayOperatorsMixin):
     """Behaves as an array of float64 whose entries are formulas."""
 
+    __slots__ = ("is_scalar",)
     dtype = np.dtype(float)
     shape = property(lambda self: self.cells.shape)
     ndim = property(lambda self: self.cells.ndim)
@@ -84,6 +84,12 @@ class Traced(Recorded, NDArrayOperatorsMixin):
         self.tape.begin("an assignment")
         self.tape.plain.check_write(self.cells)
         self.cells[index] = self.tape.cells(value)
+
+    def __copy__(self) -> Traced:
+        return self.copy("K")
+
+    def __deepcopy__(self, memo: Any) -> Traced:
+        return self.copy("K")
 
     def __repr__(self) -> str:
         return f"<formulas of shape {self.shape}>"
@@ -166,6 +172,12 @@ class Traced(Recorded, NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         tape, name = self.tape, function.__name__
         tape.begin(name)
+        if name in EACH_BY_ITSELF:
+            moved = (self._moving(x) if isinstance(x, Traced) else x for x in arguments)
+            found = function(*moved, **options)
+            if isinstance(found, np.ndarray):
+                return self._like(found)
+            return tuple(self._like(x) if x.dtype == CELL else x for x in found)
         if name in REARRANGING:
             count = REARRANGING[name]
             listed = isinstance(arguments[0], list | tuple) and name.endswith(
@@ -176,7 +188,7 @@ class Traced(Recorded, NDArrayOperatorsMixin):
                 if listed
                 else map(self._moving, arguments[:count])
             )
-            found = function(*first, *arguments[count or len(arguments) :], **options)
+            found = function(*first, *arguments[count:], **options)
             if isinstance(found, list | tuple) and name != "shape":
                 return [self._like(part) for part in found]
             return found if name in ("shape", "ndim", "size") else self._like(found)

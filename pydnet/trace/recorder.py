@@ -23,6 +23,8 @@ def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
     try:
         with np.errstate(invalid="ignore"):  # for the marks in plain arrays
             returned = f(x)
+        if caught := tape.refused or tape.failure:
+            raise caught
         tape.formula.origin = tape.builder.definition
         tape.plain.check_spoilt()
         return tape.cells(returned)
@@ -47,8 +49,6 @@ def _rows(f: Callable[..., Any], builder: Builder, count: int, vectorized: bool)
     cells = np.zeros((count, s), CELL)
     cells["node"], cells["row"], cells["scale"] = np.arange(1, s + 1), np.arange(count)[:, None], 1
     found = _called(f, tape, Traced(tape, cells if vectorized else cells[0]))
-    if tape.refused is not None:  # f caught it
-        raise tape.refused
     here, found = builder.definition, found if vectorized else found[None]
     if found.shape[:1] != (count if vectorized else 1,):
         raise here.refusal(f"returns the shape {found.shape} for {count} points")

@@ -23,6 +23,8 @@ CELL = np.dtype([("node", np.intp), ("row", np.intp), ("scale", float)])
 class Recorded:
     """The base of the array that f gets. NumPy's views of `cells` give it NumPy's aliasing."""
 
+    __slots__ = "cells", "tape"  # so that setting an attribute such as `flat` fails
+
     def __init__(self, tape: Tape, cells: Array) -> None:
         self.tape, self.cells = tape, np.asarray(cells)
 
@@ -33,6 +35,7 @@ class Tape:
     def __init__(self, builder: Builder) -> None:
         self.builder, self.formula = builder, builder.formula
         self.refused: NotProvableError | None = None
+        self.failure: Exception | None = None  # the first that an operation raised
         self.plain = PlainArrays(self.refusal)
 
     def begin(self, operation: str) -> None:

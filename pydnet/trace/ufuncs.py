@@ -147,8 +147,16 @@ UFUNCS: dict[str, Rule] = {
 
 def _always(b: Builder, x: int, y: int, sign: int) -> bool:
     """Tell whether sign (x - y) >= 0, given that it holds everywhere or almost nowhere."""
-    difference = b.simplified(b.difference(x, y))
+    difference = b.deciding(b.difference(x, y))
     return b.ranges.avoids(difference, 0.0, sign, False) or b.strict_sign(difference) == sign
+
+
+def _if_defined(answer: bool) -> Callable[[Builder, int], bool]:
+    def test(b: Builder, x: int) -> bool:
+        b.deciding(x)
+        return answer
+
+    return test
 
 
 TESTS: dict[str, Callable[..., bool]] = {  # each gives one answer on the whole support
@@ -158,7 +166,6 @@ TESTS: dict[str, Callable[..., bool]] = {  # each gives one answer on the whole 
     "greater": lambda b, x, y: not _always(b, x, y, -1),
     "equal": lambda b, x, y: not b.strict_sign(b.difference(x, y)),
     "not_equal": lambda b, x, y: bool(b.strict_sign(b.difference(x, y))),
-    "isfinite": lambda b, x: True,
-    "isnan": lambda b, x: False,
-    "isinf": lambda b, x: False,
+    "isfinite": _if_defined(True),
+    **dict.fromkeys(["isnan", "isinf"], _if_defined(False)),
 }

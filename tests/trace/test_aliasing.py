@@ -1,6 +1,7 @@
 """A write in place reaches the same arrays in the record as in NumPy, or is refused."""
 
 import contextlib
+import copy
 import math
 
 import numpy as np
@@ -32,6 +33,9 @@ STEPS = [
     lambda a: a.astype(float, copy=False),
     lambda a: a.astype(float, order="C", copy=False),
     lambda a: a.sum(axis=()),
+    copy.copy,
+    copy.deepcopy,
+    lambda a: np.broadcast_arrays(1, a)[1],
     lambda a: np.copy(a),
     lambda a: np.real(a),
     lambda a: np.flip(a),
@@ -107,6 +111,18 @@ def a_plain_view_of_a_total(x):
     return total - spike(x) / 2 + x[:, 1]
 
 
+def a_plain_array_beside_a_recorded_one(x):
+    plain = np.zeros(len(x))
+    view, values = np.broadcast_arrays(plain, spike(x))
+    plain += 1
+    return view * values + x[:, 1]
+
+
+def an_attribute_that_writes(x):
+    x.flat = x + spike(x)[:, None]
+    return x[:, 1]
+
+
 @pytest.mark.parametrize(
     "f",
     [
@@ -116,6 +132,8 @@ def a_plain_view_of_a_total(x):
         behind_asarray,
         a_buffer_used_twice,
         a_plain_view_of_a_total,
+        a_plain_array_beside_a_recorded_one,
+        an_attribute_that_writes,
     ],
 )
 def test_a_spike_that_arrives_by_an_alias_is_counted_or_refused(f):

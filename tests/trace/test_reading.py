@@ -1,5 +1,6 @@
 """What the recorder reads, and what it refuses."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -188,7 +189,33 @@ class Namesake:
         return x.__array_ufunc__(self, "__call__", x)
 
 
+def falls_back(x):
+    with contextlib.suppress(TypeError):
+        return np.add.reduce(x, axis=1, initial=1e-12)
+    return x.sum(axis=1)
+
+
+def rarely_nan(x):
+    return np.sqrt(x[:, 0] - 0.5 - 1e-9)
+
+
+@pytest.mark.parametrize(
+    "guard",
+    [
+        lambda x: np.where(np.isnan(rarely_nan(x)), 1e9, 0),
+        lambda x: np.where(np.isfinite(0 * rarely_nan(x)), 0, 1e9),
+        lambda x: np.where(rarely_nan(x) >= 0, 0, 1e9),
+        lambda x: np.where(rarely_nan(x) == rarely_nan(x), 0, 1e9),
+        lambda x: np.fmin(rarely_nan(x) * 0, 1e9),
+    ],
+)
+def test_a_nan_that_no_node_meets_may_not_decide_a_branch(guard):
+    with pytest.raises(NotProvableError, match=r"sqrt .*domain"):
+        norms.derive(lambda x: x[:, 1] + guard(x), BOX)
+
+
 REFUSED = [
+    (falls_back, "a call", "TypeError"),
     (lambda x: np.full_like(x[:, 0], 1e-12, int) + x[:, 0], "astype", "plain number"),
     (lambda x: np.abs(x[:, 0] - 0.7), "absolute", "kink"),
     (lambda x: np.maximum(x[:, 0] - x[:, 1], 0), "maximum", "kink"),
