@@ -95,6 +95,9 @@ class FastInverse(Law):
                 self._exact.invert(rest)
                 part[left] = rest
 
+    def log_density(self, x: Floats) -> Floats | None:
+        return self._exact.log_density(x)
+
     def tail(self, t: Floats, upper: bool) -> Floats:
         return self._exact.tail(t, upper)
 

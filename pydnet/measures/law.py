@@ -58,6 +58,10 @@ class Law(Frozen):
         """Return the distribution function, if it is known."""
         return None
 
+    def log_density(self, x: Floats) -> Floats | None:
+        """Return ln of the density, or of the nearest atom's mass, if that is known far out."""
+        return None
+
     def tail(self, t: Floats, upper: bool) -> Floats:
         """Return Q(1 - t), or Q(t)."""
         return self.quantiles(1 - t if upper else t)

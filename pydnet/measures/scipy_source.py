@@ -72,6 +72,18 @@ class Source:
         """Return 1 less the distribution function."""
         return np.asarray(self._method("sf", "ccdf")(x), float)
 
+    def optional(self, method: str, x: Floats) -> Floats | None:
+        """Return the values of a method, unless it is missing, fails or is too slow."""
+        try:
+            with quietly():
+                return (
+                    None
+                    if self.is_slow
+                    else np.asarray(getattr(self.distribution, method)(x), float)
+                )
+        except FAILURES:
+            return None
+
     def inherits(self, method: str) -> bool:
         """Tell whether a family of the old kind leaves a method to SciPy's generic one."""
         from scipy import stats

@@ -18,6 +18,7 @@ from ..measures import ProductMeasure
 from ..weights.structures import Listed, Orders, Structure
 from ..weights.subsets import Subsets
 from .builder import Builder
+from .divergence import outgrows_tails
 from .errors import Origin
 from .formula import Formula
 from .parts import Analysis
@@ -115,7 +116,13 @@ class DerivedWeights(CompositeWeights):
         return float(distance.max())
 
     def check_bounded(self) -> None:
-        """Refuse a formula with a part for which nothing could be proved."""
+        """Refuse a formula without a mean, or with a part for which nothing could be proved."""
+        if outgrows_tails(self._analysis.ranges, self._plain, self.measure):
+            raise self._definition.refusal(
+                "grows faster than the density of the marginals falls, so its mean does not exist, "
+                "or is past the range of floats",
+                "truncate the marginals",
+            )
         if all(part.is_usable for parts in self.outputs for part in parts):
             return
         formula, ranges, place = self._formula, self._analysis.ranges, self._definition

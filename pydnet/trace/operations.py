@@ -92,7 +92,7 @@ class Operation(NamedTuple):
     domain: tuple[float, float] = (-math.inf, math.inf)
     has_poles: bool = False  # at the finite ends of the domain
     degree: float = math.inf
-    is_power: bool = False  # so that phi(x y) = phi(x) phi(y)
+    exponent: float | None = None  # of a power, so that phi(x y) = phi(x) phi(y)
     # Where the radius would say too little: sum_k size_k r^k over k >= 1, for any x.
     total: Callable[[Floats], Floats] | None = None
 
@@ -221,7 +221,7 @@ def power(p: Fraction) -> Operation:
         return abs(x) / enclosed(max(abs(p - order) / (order + 1), Fraction(1)))
 
     degree = int(p) if whole and p >= 0 else math.inf
-    return Operation(value, taylor, radius, None, (0, math.inf), p < 0, degree, True)
+    return Operation(value, taylor, radius, None, (0, math.inf), p < 0, degree, ends_of(p)[0])
 
 
 def _to_i(x: Interval) -> Interval:

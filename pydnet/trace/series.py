@@ -197,7 +197,7 @@ class Ratios:
             found = self.unit.apply(0, operation, a[1])
             found.terms[0] = own.terms[0]
             own = _least(own, found)
-        elif a[1] is not None and operation.is_power:
+        elif a[1] is not None and operation.exponent is not None:
             ratio = self.unit.apply(0, operation, a[1])
         return self.pair(None, own, ratio)
 
