@@ -13,6 +13,9 @@ from .rounding import Wide
 
 # Such a sum has far fewer than 2^20 roundings at the size of its result.
 _SLACK = 2.0**-30
+_BLOCK = 16  # powers that share a row of exponentials
+_FLOOR = -340.0  # smaller logarithms are raised to this, so that no product of two underflows
+_CLEAR = -300.0  # from here on a sum does not feel that
 
 
 def log(x: Any) -> Any:
@@ -38,6 +41,24 @@ def log_sum(logs: Any, axis: int = -1) -> Any:
     shift = np.where(np.isfinite(top), top, 0)
     with np.errstate(over="ignore"):
         return log(np.exp(logs - shift).sum(axis=axis)) + shift.squeeze(axis)
+
+
+def log_power_sums(weights: Floats, values: Floats, count: int) -> Floats:
+    """Return ln sum w x^v for v = 1 ... count, given the logarithms of w and x.
+
+    Each power is a product of two, so few exponentials are needed.
+    """
+    orders = np.arange(1, count + 1)
+    found, loose = np.empty(count), np.ones(count, bool)
+    if np.isfinite(values).all() and np.isfinite(weights.max()):
+        rows = weights + np.arange(0, count, _BLOCK)[:, None] * values
+        columns = np.arange(1, _BLOCK + 1)[:, None] * values
+        tops = [x.max(axis=1, keepdims=True) for x in (rows, columns)]
+        shares = (np.exp(np.maximum(x - top, _FLOOR)) for x, top in zip((rows, columns), tops))
+        sums = np.log(np.einsum("ak,bk->ab", *shares))
+        found, loose = (sums + tops[0] + tops[1].T).ravel()[:count], sums.ravel()[:count] < _CLEAR
+    found[loose] = log_sum(weights + orders[loose, None] * values)
+    return found
 
 
 def log_factorial(k: Any) -> Any:

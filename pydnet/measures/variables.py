@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.types import Floats
 from .._support.interval import EPS, Interval
-from .._support.logs import exp_up, log, log_sum
+from .._support.logs import exp_up, log, log_power_sums
 from . import levels
 from .errors import InfiniteVariance
 from .law import GRID_BITS, Law
@@ -104,10 +104,10 @@ class Variable(abc.ABC):
             if self.law.bounded:
                 return np.full(POWERS, -math.inf)
             log_masses, log_sizes = self.far()
-            terms = log_masses + np.arange(1, POWERS + 1)[:, None, None] * log_sizes
-            total = log_sum(terms.reshape(POWERS, -1))
+            total = log_power_sums(log_masses.ravel(), log_sizes.ravel(), POWERS)
+            last = log_masses[:, -1] + np.arange(1, POWERS + 1)[:, None] * log_sizes[:, -1]
             # Terms that have not died away by the last octave are taken to diverge.
-            return np.where(terms[:, :, -1].max(axis=1) <= total - _DEAD, total, math.inf)
+            return np.where(last.max(axis=1) <= total - _DEAD, total, math.inf)
 
         return self.kept("far", compute)
 
@@ -118,7 +118,7 @@ class Variable(abc.ABC):
         def compute() -> Floats:
             masses, x = partition(self.law, 0, 1)
             sizes = log(self.enclose(x).magnitude + self.drift)
-            near = log_sum(log(masses.hi) + np.arange(1, POWERS + 1)[:, None] * sizes)
+            near = log_power_sums(log(masses.hi), sizes, POWERS)
             return np.logaddexp(near, self._log_far())
 
         return self.kept("sizes", compute)
