@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats
+from .._support.logs import log_of
 from .._support.rounding import Wide
 from ..bounds.methods import on_domain
 from ..measures import Box, ProductMeasure
@@ -30,10 +31,6 @@ def _log_sum(logs: Any, axis: int | None = None) -> Any:
     return np.logaddexp.reduce(logs, axis=axis, initial=-math.inf)
 
 
-def _logs(x: Wide) -> Floats:
-    return np.where(x.positive, np.where(x.infinite, math.inf, x.log2() * LN2), -math.inf)
-
-
 class Finite:
     """The sums for weights of s coordinates."""
 
@@ -44,7 +41,7 @@ class Finite:
 
     def terms(self) -> Floats:
         """Return the first terms of S(gamma)."""
-        return _logs(self.x * self.structure.growth())
+        return log_of(self.x * self.structure.growth())
 
     def beyond(self, n: float) -> float:
         """Return the sum of the later terms of S(gamma), from term n + 1 on."""
@@ -56,8 +53,8 @@ class Finite:
 
     def _order_sums(self, q: float) -> Floats:
         if q == math.inf:
-            return _logs(self.structure.order_sums(self.x, largest=True))
-        return _logs((self.structure**q).order_sums(self.x**q))
+            return log_of(self.structure.order_sums(self.x, largest=True))
+        return log_of((self.structure**q).order_sums(self.x**q))
 
     def norm(self, h: OrderFactor, q: float) -> float:
         """Return the q-norm of gamma_u h(|u|)^|u| prod_u x_i."""
@@ -69,7 +66,7 @@ class Finite:
 
     def plain(self, y: float) -> float:
         """Return the sum of gamma_u y^|u| prod_u x_i."""
-        return float(_logs(self.structure.sum(self.x * Wide(y))))
+        return float(log_of(self.structure.sum(self.x * Wide(y))))
 
 
 class Law:
