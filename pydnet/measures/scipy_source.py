@@ -74,13 +74,11 @@ class Source:
 
     def optional(self, method: str, x: Floats) -> Floats | None:
         """Return the values of a method, unless it is missing, fails or is too slow."""
+        if self.is_slow:
+            return None
         try:
             with quietly():
-                return (
-                    None
-                    if self.is_slow
-                    else np.asarray(getattr(self.distribution, method)(x), float)
-                )
+                return np.asarray(getattr(self.distribution, method)(x), float)
         except FAILURES:
             return None
 

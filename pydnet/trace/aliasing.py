@@ -16,7 +16,7 @@ from .._core.types import Array
 
 # A signalling NaN with its sign set: any arithmetic on it changes its bits.
 _MARK = np.array(0xFFF4 << 48, np.uint64).view(float)
-_OWN = "start such an array with np.zeros_like(x[:, 0]), or join results with np.stack"
+OWN = "start such an array with np.zeros_like(x[:, 0]), or join results with np.stack"
 COPY = "to write in place, use np.array, which copies, for np.asarray"
 
 
@@ -44,7 +44,7 @@ class PlainArrays:
         """Mark an array that should hold a result, which it cannot, so no use of it passes."""
         kin = self._spoilt.setdefault(id(array if array.base is None else array.base), [])
         if any(np.shares_memory(array, other) for other, _, _ in kin):
-            raise self._refusal("fills a plain array in place for the second time", _OWN)
+            raise self._refusal("fills a plain array in place for the second time", OWN)
         before = array.copy()
         with np.errstate(invalid="ignore"):
             array[...] = _MARK
@@ -53,7 +53,7 @@ class PlainArrays:
     def check_spoilt(self) -> None:
         """Refuse a later write to such an array, which the result has missed."""
         if any(array.tobytes() != marked for array, _, marked in chain(*self._spoilt.values())):
-            raise self._refusal("writes to a plain array that was filled in place", _OWN)
+            raise self._refusal("writes to a plain array that was filled in place", OWN)
 
     def restore(self) -> None:
         """Give those arrays their numbers back."""

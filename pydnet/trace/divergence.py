@@ -22,6 +22,7 @@ from .ranges import Ranges
 _DISTANCES = 2.0 ** np.arange(0, 480, 2)  # from a marginal's extent, in lengths of it
 _DEPTHS = 10.0 ** np.array([3, 4, 5, 6, 8, 12, 18, 30, 60])  # minus ln of the densities tried
 _DIRECTIONS = 32
+_AMID = 0.618  # of the extent; not its middle, which is often 0, and would hide a product
 _HUGE = 700.0  # ln of the density times the value, from which the integral is given up
 _SHARE = 0.999  # of ln of the value that counts, for the rounding of both
 _CANCELLED = 1e-6  # of its largest term: a smaller sum is not trusted
@@ -74,7 +75,7 @@ def _far_points(law: Law) -> tuple[Floats, Floats]:
     """Return x and ln of its density, with a row for each depth; below, amid and above the bulk."""
     low, high = law.extent
     shape = len(_DEPTHS), 3
-    x, logs = np.full(shape, low + 0.618 * (high - low)), np.zeros(shape)
+    x, logs = np.full(shape, low + _AMID * (high - low)), np.zeros(shape)
     for column, end, start, way in ((0, law.a, low, -1), (2, law.b, high, 1)):
         out = start + way * ((high - low) or 1) * _DISTANCES
         if math.isinf(end) and (found := law.log_density(out)) is not None:

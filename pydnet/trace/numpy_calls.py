@@ -85,11 +85,10 @@ class Traced(Recorded, NDArrayOperatorsMixin):
         self.tape.plain.check_write(self.cells)
         self.cells[index] = self.tape.cells(value)
 
-    def __copy__(self) -> Traced:
+    def __deepcopy__(self, memo: Any = None) -> Traced:
         return self.copy("K")
 
-    def __deepcopy__(self, memo: Any) -> Traced:
-        return self.copy("K")
+    __copy__ = __deepcopy__
 
     def __repr__(self) -> str:
         return f"<formulas of shape {self.shape}>"

@@ -23,16 +23,14 @@ def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
     try:
         with np.errstate(invalid="ignore"):  # for the marks in plain arrays
             returned = f(x)
-        if caught := tape.refused or tape.failure:
-            raise caught
+        if tape.failure is not None:  # f caught it
+            raise tape.failure
         tape.formula.origin = tape.builder.definition
         tape.plain.check_spoilt()
         return tape.cells(returned)
-    except NotProvableError:
-        raise
-    except Exception as error:
-        if tape.refused is not None:
-            raise tape.refused from None
+    except Exception as last:
+        if isinstance(error := tape.failure or last, NotProvableError):
+            raise error from None
         frames = reversed(list(traceback.walk_tb(error.__traceback__)))
         raise Origin.among("a call", frames).refusal(
             f"leaves what NumPy can record ({type(error).__name__}: {checks.show(str(error))})",

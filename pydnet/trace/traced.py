@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.types import Array
 from .._support import limits
-from .aliasing import PlainArrays
+from .aliasing import OWN, PlainArrays
 from .builder import Builder
 from .errors import NotProvableError, Origin
 from .formula import ONE
@@ -34,7 +34,6 @@ class Tape:
 
     def __init__(self, builder: Builder) -> None:
         self.builder, self.formula = builder, builder.formula
-        self.refused: NotProvableError | None = None
         self.failure: Exception | None = None  # the first that an operation raised
         self.plain = PlainArrays(self.refusal)
 
@@ -44,8 +43,9 @@ class Tape:
 
     def refusal(self, reason: str, remedy: str = "") -> NotProvableError:
         """Return the error for the current operation, and remember it in case f catches it."""
-        self.refused = self.refused or self.formula.origin.refusal(reason, remedy)
-        return self.refused
+        error = self.formula.origin.refusal(reason, remedy)
+        self.failure = self.failure or error
+        return error
 
     def cells(self, value: Any) -> Array:
         """Return the cells of a recorded array, of numbers, or of lists of either."""
@@ -73,8 +73,7 @@ class Tape:
             raise self.refusal("meets an infinite constant", "write it with NumPy's own functions")
         if np.isnan(cells["scale"]).any():
             raise self.refusal(
-                "meets a constant that is NaN, or a plain array that was filled in place",
-                "start such an array with np.zeros_like(x[:, 0]), or join results with np.stack",
+                "meets a constant that is NaN, or a plain array that was filled in place", OWN
             )
         return cells
 
