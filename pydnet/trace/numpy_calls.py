@@ -50,6 +50,8 @@ class Traced(Recorded, NDArrayOperatorsMixin):
     T = property(lambda self: self.transpose())
     mT = property(lambda self: self.swapaxes(-1, -2))
     real = property(lambda self: self)
+    # `isinstance` and `np.isscalar` read this, so f takes the branch that it takes for numbers.
+    __class__: Any = property(lambda self: np.float64 if self.is_scalar else np.ndarray)
 
     def __init__(self, tape: Tape, cells: Any) -> None:
         """One cell that is no array gives a scalar, which nothing can change."""
@@ -216,6 +218,8 @@ def _stand_in(value: Any) -> Any:
 
 class _Entry(Recorded):
     """An entry of an array of objects. NumPy calls the method that has a function's name."""
+
+    __class__: Any = property(lambda self: np.float64)
 
     def __init__(self, value: Traced) -> None:
         super().__init__(value.tape, value.cells)

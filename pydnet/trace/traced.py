@@ -58,7 +58,7 @@ class Tape:
         if (
             isinstance(value, list | tuple)
             and value
-            and not all(isinstance(x, float | int) for x in value)
+            and not all(issubclass(type(x), float | int) for x in value)
         ):
             return np.stack([self.cells(item) for item in value])
         array = np.asarray(value)

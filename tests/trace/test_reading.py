@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import math
+import numbers
 
 import numpy as np
 import pytest
@@ -184,7 +185,7 @@ class Namesake:
     __name__ = "exp"
 
     def __call__(self, x):
-        if isinstance(x, np.ndarray):
+        if type(x) is np.ndarray:
             return np.exp(np.minimum(x, 1 - 1e-9))
         return x.__array_ufunc__(self, "__call__", x)
 
@@ -244,7 +245,7 @@ REFUSED = [
     (lambda x: x[:, 0] / len(x), "divide", "number of points"),
     (lambda x: x[:, 0] + 1e-20 * np.random.default_rng(1).random(len(x)), "add", "randomness"),
     (lambda x: x[:, 0] + 1e-20 * next(calls), "add", "state"),
-    (lambda x: x[:, 0] + isinstance(x, np.ndarray), "function", "recorded formula gives"),
+    (lambda x: x[:, 0] + (type(x) is np.ndarray), "function", "recorded formula gives"),
     (remembers, "add", "earlier call"),
     (swallows, "absolute", "kink"),
     (aliased, "function", "filled in place"),
@@ -258,6 +259,45 @@ def test_a_refusal_names_the_operation_the_line_and_a_way_forward(f, operation, 
         integrate(f, BOX, atol=1e-3, prove=True)
     assert caught.value.filename == __file__ and "estimated error" in str(caught.value)
     assert 0 <= caught.value.lineno - f.__code__.co_firstlineno <= 2
+
+
+@functools.singledispatch
+def is_array(x):
+    return False
+
+
+is_array.register(np.ndarray, lambda x: True)
+
+
+@pytest.mark.parametrize(
+    "holds",
+    [
+        lambda x: isinstance(x, np.ndarray),
+        lambda x: isinstance(x[0, ...], np.ndarray) and not np.isscalar(x[0, ...]),
+        lambda x: np.isscalar(x[0]) and not isinstance(x[0], np.ndarray),
+        lambda x: isinstance(np.exp(x).sum(), float),
+        lambda x: isinstance(2 * x[1], numbers.Real),
+        lambda x: isinstance(np.asarray(x)[0], np.floating),
+        is_array,
+    ],
+)
+def test_a_question_about_the_type_has_the_answer_that_numbers_give(holds):
+    def f(x):
+        spike = 1e9 * np.exp(-((1e9 * (x[0] - 0.7)) ** 2))  # that no node meets
+        return x[1] + spike if holds(x) else x[1]
+
+    result = integrate(f, BOX, n=64, prove=True, vectorized=False)
+    assert 3 < abs(result.estimate - (0.5 + 2 * math.sqrt(math.pi))) <= result.bound
+
+
+def test_a_conversion_that_arrays_skip_is_skipped():
+    def f(x):
+        if not isinstance(x, np.ndarray):
+            x = np.array(x, dtype=float)
+        return np.exp(x @ B)
+
+    result = integrate(f, BOX, atol=1e-7, prove=True)
+    assert abs(result.estimate - gauss(f)) <= result.bound <= 1e-7
 
 
 def test_a_ufunc_is_not_known_by_its_name_alone():
