@@ -17,12 +17,14 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from .._core.types import Array
 from .aliasing import laid_out
 from .arrays import EACH_BY_ITSELF, METHODS, REARRANGING, REARRANGING_METHODS, accumulate, einsum
+from .errors import Origin
 from .traced import CELL, Recorded, Tape
 from .ufuncs import TESTS, UFUNCS
 
 _NUMPY = "use NumPy's functions, such as np.exp for math.exp, on x as it comes"
 _HOMES = "numpy", "scipy.special"  # of the ufuncs that are known by their names
 _STEPPED = {"floor", "ceil", "rint", "trunc", "floor_divide", "remainder", "fmod", "heaviside"}
+_CRASHES_ON_OBJECTS = "scipy.spatial's squareform"  # it miscounts references: SciPy's issue 22929
 
 
 def _remembering(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -110,6 +112,9 @@ class Traced(Recorded, NDArrayOperatorsMixin):
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         """An array of objects goes on recording, entry by entry."""
+        if (place := Origin.here("a conversion")).operation.endswith(_CRASHES_ON_OBJECTS):
+            self.tape.formula.origin = place
+            raise self.tape.refusal("leaves what NumPy can record", "index x instead")
         if dtype is not None and dtype != np.object_:
             self.tape.begin(f"a conversion to a plain array of {np.dtype(dtype)}")
             raise self.tape.refusal(

@@ -8,7 +8,7 @@ import numbers
 
 import numpy as np
 import pytest
-from scipy import linalg, special, stats
+from scipy import linalg, spatial, special, stats
 
 import pydnet
 from pydnet import NotProvableError, ProductMeasure, integrate, norms
@@ -238,6 +238,7 @@ REFUSED = [
     (lambda x: x.astype(np.float32)[:, 0], "float32", "leaves NumPy"),
     (lambda x: linalg.solve(np.eye(3), x.T)[0], "a call|conversion", "leaves"),
     (lambda x: stats.norm.pdf(x[:, 0]), "scipy.stats's pdf", "NumPy"),
+    (lambda x: np.array([spatial.distance.squareform(r)[0] for r in x]), "squareform", "leaves"),
     (lambda x: np.exp(1j * x[:, 0]), "multiply", "real numbers"),
     (lambda x: x[:, 0] - x[:, 0].mean(), "reduce|mean", "mixes the rows"),
     (lambda x: np.cumsum(x[:, 0]), "cumsum", "mixes the rows"),
