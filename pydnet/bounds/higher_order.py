@@ -132,7 +132,7 @@ def _term_deviation(question: Question, m: int, term: Term) -> tuple[Interval, I
     outside = Product((1 / (Interval(means) + 1) ** 2).hi)
     kernel = energy_kernel(squares, beyond, np.arange(s), Wide(np.ones(s)), question.setting(m))
     deviation = deviation_of(question, m, kernel._replace(power=1), outside)
-    return deviation * (excess(Interval(means)) + 1), moved(peaks, errors)
+    return deviation * (excess(Interval(means)) + 1), moved((Interval(peaks) + errors).hi, errors)
 
 
 def _series_deviation(question: Question, m: int) -> tuple[Interval, Interval]:

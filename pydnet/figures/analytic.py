@@ -12,9 +12,9 @@ from .._core.types import Floats
 from .._support import checks
 from .._support.interval import Interval
 from ..measures import ProductMeasure
+from ..measures.alike import at_means
 from ..measures.domain import measure_of
 from ..measures.piecewise import Uniform
-from ..measures.variables import centred
 from ..nets import DigitalNet
 from ..weights import ProductWeights, Weights
 from ..weights.analytic import AnalyticWeights
@@ -64,18 +64,15 @@ def resolved(figure: Any, weights: Weights, domain: Any, m: int, alpha: int) -> 
 
 def _digit_setting(weights: Any, measure: ProductMeasure) -> tuple[Growth, Floats]:
     """Return Gamma and each b_i L_i. Other marginals count as uniform ones of equal variance."""
-    sides = []
-    for law in measure.laws.distinct:
-        if isinstance(law, Uniform):
-            sides.append(law.b - law.a)
-        else:
-            u = centred(law, None)
-            sides.append(2 * u.scale * u.width)
+    sides = [
+        u.law.b - u.law.a if isinstance(u.law, Uniform) else 2 * u.scale * u.width
+        for u in at_means(measure.laws)
+    ]
     try:
         growth = weights.on_box(measure.box.a, measure.box.b).growth
     except NoPromiseError:
         growth = weights.growth
-    return growth, (Interval(np.array(sides)[measure.laws.index]) * np.asarray(weights.b)).hi
+    return growth, (Interval(np.array(sides)) * np.asarray(weights.b)).hi
 
 
 def _convergent(weights: Any, measure: ProductMeasure, m: int) -> Majorant:
@@ -136,9 +133,7 @@ def product_guide(weights: Any) -> ProductWeights:
     for (growth, slopes, variables, _), *_ in _leading(weights):
         effects = slopes * [x.width for x in variables] * _first_ratio(growth)
         gamma = np.maximum(gamma, np.minimum(effects, 1))
-    laws = weights.measure.laws
-    widths = np.array([(x := centred(law, None)).scale * x.width for law in laws.distinct])
-    return ProductWeights(gamma / widths[laws.index])
+    return ProductWeights(gamma / [x.scale * x.width for x in at_means(weights.measure.laws)])
 
 
 def digit_terms(weights: Any, measure: ProductMeasure) -> tuple[list[float], list[Floats]]:

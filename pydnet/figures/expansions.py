@@ -11,6 +11,7 @@ from .._core.types import Floats
 from .._support.interval import Interval
 from .._support.logs import exp_up, log, log_factorial, log_product, log_sum
 from ..measures import ProductMeasure
+from ..measures.alike import at_means
 from ..measures.variables import POWERS, Variable, centred
 from ..weights.analytic import AnalyticWeights
 from ..weights.growth import Growth
@@ -124,7 +125,10 @@ class Expansion(NamedTuple):
 def expansion_of(weights: AnalyticWeights, measure: ProductMeasure) -> Expansion:
     """Return the Taylor series at the point of the promise, or else near the mean."""
     laws, point = measure.laws, weights.at
-    centers = [None] * weights.s if point is None else point.tolist()
-    variables: list[Variable] = [centred(laws.distinct[k], c) for k, c in zip(laws.index, centers)]
+    variables: list[Variable] = (
+        list(at_means(laws))
+        if point is None
+        else [centred(laws.distinct[k], c) for k, c in zip(laws.index, point.tolist())]
+    )
     slopes = Interval(np.asarray(weights.b)) * np.array([x.scale for x in variables])
     return Expansion(weights.growth, slopes.hi, variables)

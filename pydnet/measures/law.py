@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Hashable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +32,14 @@ _SLICES = 16, 2**10, 2**16  # the least, first and most values in one call of `q
 _PATIENCE = 0.1  # seconds that Ctrl-C should wait for such a call
 _PROBES = np.concatenate([[_FAR], (np.arange(14) + 0.618) / 14, [1 - _FAR]])
 _SAME_MASS = 2.0**-40  # two machines may differ by this much in a probability
+
+
+class Placement(NamedTuple):
+    """A law as that of loc + scale z, where the law of z depends on `shape` alone."""
+
+    shape: Hashable
+    loc: float
+    scale: Interval
 
 
 class Law(Frozen):
@@ -68,6 +76,10 @@ class Law(Frozen):
 
     def of_normal(self, z: Any) -> Any:
         """Return Q(Phi(z)) by a formula that a proof can read, or None if there is none."""
+        return None
+
+    def placement(self) -> Placement | None:
+        """Return the law as a shift and a stretch of a standard one, if that is known."""
         return None
 
     def key(self) -> Hashable:

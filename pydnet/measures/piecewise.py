@@ -11,7 +11,7 @@ from .._core.types import Array, Floats
 from .._support import checks
 from .._support.interval import EPS, Interval
 from . import levels
-from .law import Law, support
+from .law import Law, Placement, support
 from .levels import Cells, Levels
 
 _LAST_DIGITS = 2.0**-62  # more than the 64 digits of a point leave out
@@ -45,6 +45,9 @@ class Uniform(Law):
 
     def pieces(self) -> tuple[Interval, Interval, Interval]:
         return Interval([1.0]), Interval([self.a]), Interval([self.b])
+
+    def placement(self) -> Placement:
+        return Placement(Uniform, self.a, Interval(self.b) - self.a)
 
     def key(self) -> Hashable:
         return Uniform, self.a, self.b

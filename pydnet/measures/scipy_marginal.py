@@ -13,7 +13,7 @@ from .._support.frozen import Frozen, cached
 from .._support.interval import Interval
 from . import accurate, levels, witnesses
 from .errors import InfiniteVariance
-from .law import PLAIN_DEPTH, Law
+from .law import PLAIN_DEPTH, Law, Placement
 from .levels import Levels
 from .quiet import quietly
 from .scipy_source import FAILURES, Source
@@ -102,6 +102,11 @@ class SciPyMarginal(Law):
         if name == "lognorm":
             return loc + scale * np.exp(shapes[0] * z)
         return loc + scale * z if name == "norm" else None
+
+    def placement(self) -> Placement | None:
+        if (x := self._standard) is None:
+            return None
+        return Placement((x.name, x.shapes), x.loc, Interval(x.scale))
 
     def x_error(self) -> float:
         """The pieces may err by a share of x; `drift` counts their share of the probability."""

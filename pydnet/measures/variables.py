@@ -47,7 +47,7 @@ class Variable(abc.ABC):
 
     law: Law
     center: float
-    scale: float  # a power of two
+    scale: float  # a power of two, or else rounded up
     width: float  # half the length of a uniform law with about u's mean square; for guesses only
     partition_bits = 16, 22
 
@@ -59,6 +59,11 @@ class Variable(abc.ABC):
         if key not in self._known:
             self._known[key] = compute()
         return self._known[key]
+
+    @property
+    def exact_center(self) -> Interval:
+        """An enclosure of the center, which need not be a float."""
+        return Interval(self.center)
 
     @abc.abstractmethod
     def enclose(self, x: Interval) -> Interval:

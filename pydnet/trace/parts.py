@@ -16,7 +16,8 @@ from .._support.rounding import Wide
 from ..figures.composite import Part
 from ..figures.expansions import Expansion
 from ..measures import ProductMeasure
-from ..measures.variables import Variable, centred
+from ..measures.alike import at_means
+from ..measures.variables import Variable
 from ..weights import AnalyticWeights, GeneralWeights
 from ..weights.growth import Growth
 from .builder import ranges_of
@@ -46,8 +47,7 @@ class Analysis:
 
     @cached
     def _coordinates(self) -> list[Variable]:
-        laws = self.measure.laws
-        return [centred(laws.distinct[k], None) for k in laws.index]
+        return list(at_means(self.measure.laws))
 
     @cached
     def _typical(self) -> Ranges:
@@ -157,7 +157,7 @@ class Analysis:
                 sizes.append(self.ranges[node].magnitude)
                 continue
             (i,), variable = formula.supports[node], self._variable(node)
-            sizes.append(max(abs(variable.center), _NEAR_ZERO * variable.scale))
+            sizes.append(max(float(variable.exact_center.magnitude), _NEAR_ZERO * variable.scale))
             variables[i], slopes[i] = variable, (Interval(variable.scale) / sizes[-1]).upper
         growth = Growth(Wide(sizes).running_products()[-1:], constant=True)
         return Part(
@@ -212,7 +212,7 @@ class Analysis:
         for i, place in sorted(chosen.items()):
             variables[i] = variable = self._variable(place)
             leaves[place] = Leaf(i, variable.scale, variable.width)
-            at_mean.fix(place, Interval(variable.center))
+            at_mean.fix(place, variable.exact_center)
         growth, slopes = majorise(
             formula, [root], leaves, at_mean.__getitem__, self._typical.__getitem__
         )
