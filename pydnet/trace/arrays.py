@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from .._core.types import Array
+from .formula import ONE
 from .traced import Tape
 from .ufuncs import UFUNCS
 
@@ -43,6 +44,8 @@ def _reduce(tape: Tape, name: str, cells: Array, axis: Any = 0, keepdims: bool =
     lines = moved.reshape(*kept, math.prod(moved.shape[len(kept) :]))
 
     def folded(nodes: list[int], scales: list[float]) -> int:
+        if name == "hypot" and len(nodes) < 2:  # NumPy starts from 0, which takes the sign off
+            nodes, scales = [*nodes, ONE], [*scales, 0.0]
         return functools.reduce(
             functools.partial(UFUNCS[name], tape.builder), map(tape.node, nodes, scales)
         )

@@ -159,8 +159,8 @@ class Traced(Recorded, NDArrayOperatorsMixin):
             raise tape.refusal("is given a dtype or a mask", "leave that out")
         if name in TESTS and method == "__call__" and out is None:
             operands = [tape.cells(x) for x in inputs]
-            answers = tape.each(functools.partial(TESTS[name], tape.builder), *operands)
-            return np.reshape(answers, np.broadcast(*operands).shape)[()]
+            answers, rows = tape.each(functools.partial(TESTS[name], tape.builder), *operands)
+            return np.reshape(answers, rows.shape)[()]
         if name not in (*UFUNCS, "matmul", "vecdot") or method not in METHODS:
             kind = "jumps" if name in _STEPPED else "is not an operation that pydnet can bound"
             raise tape.refusal(kind, "write it with others")

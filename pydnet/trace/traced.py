@@ -100,24 +100,21 @@ class Tape:
         cells["node"], cells["row"], cells["scale"] = np.reshape(nodes, rows.shape), rows, 1
         return cells
 
-    def each(self, function: Callable[..., Any], *operands: Array) -> list[Any]:
-        """Return function(*nodes) for the broadcast entries. Rows that are alike cost once."""
+    def each(self, function: Callable[..., Any], *operands: Array) -> tuple[list[Any], Array]:
+        """Return function(*nodes) for the broadcast entries, and their rows. Repeats cost once."""
         self._check_size(np.broadcast(*operands).size)
-        columns = [
-            x[part].ravel().tolist()
-            for x in np.broadcast_arrays(*operands)
-            for part in ("node", "scale")
-        ]
+        entries = np.broadcast_arrays(*operands)
+        rows = self.common_row(np.stack([x["row"] for x in entries], -1))
+        columns = [x[part].ravel().tolist() for x in entries for part in ("node", "scale")]
         known: dict[tuple[Any, ...], Any] = {}
         for key in zip(*columns):
             if key not in known:
                 known[key] = function(*map(self.node, key[::2], key[1::2]))
-        return [known[key] for key in zip(*columns)]
+        return [known[key] for key in zip(*columns)], rows
 
     def map(self, function: Callable[..., int], *operands: Array) -> Array:
         """Return the cells of a function of nodes, entry by entry."""
-        rows = self.common_row(np.stack([x["row"] for x in np.broadcast_arrays(*operands)], -1))
-        return self._made(self.each(function, *operands), rows)
+        return self._made(*self.each(function, *operands))
 
     def scaled(self, cells: Array, factors: Array) -> Array:
         """Multiply by constants, which takes no nodes unless the cells have factors already."""

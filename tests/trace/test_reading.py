@@ -242,6 +242,9 @@ REFUSED = [
     (lambda x: np.exp(1j * x[:, 0]), "multiply", "real numbers"),
     (lambda x: x[:, 0] - x[:, 0].mean(), "reduce|mean", "mixes the rows"),
     (lambda x: np.cumsum(x[:, 0]), "cumsum", "mixes the rows"),
+    (lambda x: x[:, 0] + 1e-20 * (x[:, 0] != np.roll(x[:, 0], 1)), "not_equal", "mixes the rows"),
+    (lambda x: x[:, 0] + 1e-20 * (x[:, 0] > x[0, 0]), "greater", "mixes the rows"),
+    (lambda x: x[:, 0] + 1e-20 * np.argmax(np.asarray(x)[:, 0]), "argmax|greater", "mixes the rows"),
     (lambda x: x[::-1, 0], "function", "another row"),
     (lambda x: x[:, 0] / len(x), "divide", "number of points"),
     (lambda x: x[:, 0] + 1e-20 * np.random.default_rng(1).random(len(x)), "add", "randomness"),
@@ -299,6 +302,14 @@ def test_a_conversion_that_arrays_skip_is_skipped():
 
     result = integrate(f, BOX, atol=1e-7, prove=True)
     assert abs(result.estimate - gauss(f)) <= result.bound <= 1e-7
+
+
+def test_the_hypot_of_one_entry_is_its_size():
+    sliver = 1e-5
+    measure = ProductMeasure.uniform([-sliver], [1.0])
+    weights, _ = norms.derive(lambda x: np.hypot.reduce(x, axis=1), measure)
+    found = weights.enclose(np.array([[-sliver / 2]]))
+    assert 0 < found.lo.item() <= sliver / 2 <= found.hi.item()
 
 
 def test_a_ufunc_is_not_known_by_its_name_alone():
