@@ -18,7 +18,7 @@ from .._core.types import Array
 from .aliasing import laid_out
 from .arrays import EACH_BY_ITSELF, METHODS, REARRANGING, REARRANGING_METHODS, accumulate, einsum
 from .errors import Origin
-from .traced import CELL, Recorded, Tape
+from .traced import CELL, PLAIN, Recorded, Tape
 from .ufuncs import TESTS, UFUNCS
 
 _NUMPY = "use NumPy's functions, such as np.exp for math.exp, on x as it comes"
@@ -73,6 +73,8 @@ class Traced(Recorded, NDArrayOperatorsMixin):
         operands = _stand_in(arguments)
         with np.errstate(all="ignore"):
             real = function(*operands, **{key: _stand_in(x) for key, x in options.items()})
+        if type(real) is not np.ndarray and not np.isscalar(real):
+            raise self.tape.refusal(f"gives a {type(real).__name__}, not a plain array", PLAIN)
         return self._like(laid_out(cells, real, [x for x in operands if isinstance(x, np.ndarray)]))
 
     def __len__(self) -> int:
@@ -309,8 +311,8 @@ def _var(tape: Tape, a: Any, axis: Any = None, **options: Any) -> Traced:
 def _average(tape: Tape, a: Any, axis: Any = None, weights: Any = None) -> Traced:
     if weights is None:
         return _mean(tape, a, axis)
-    if np.ndim(weights) == 1 < np.ndim(a):
-        return np.tensordot(a, weights, (axis, 0)) / np.sum(weights)
+    if np.shape(weights) != np.shape(a):
+        return np.tensordot(a, weights, (axis, range(np.ndim(weights)))) / np.sum(weights)
     return np.sum(a * weights, axis) / np.sum(weights, axis)
 
 
@@ -356,7 +358,7 @@ def _filled(value: float) -> Callable[..., Traced]:
 
 def _diff(tape: Tape, a: Any, n: int = 1, axis: int = -1, prepend: Any = None) -> Traced:
     a = np.moveaxis(a, axis, 0)
-    if prepend is not None:
+    if n and prepend is not None:
         first = np.moveaxis(prepend, axis, 0) if np.ndim(prepend) else np.full_like(a[:1], prepend)
         a = np.concatenate([first, a])
     for _ in range(n):

@@ -18,6 +18,7 @@ from .formula import ONE
 
 # A constant is a multiple of the node ONE, and belongs to no row.
 CELL = np.dtype([("node", np.intp), ("row", np.intp), ("scale", float)])
+PLAIN = "convert the constants with np.asarray"
 
 
 class Recorded:
@@ -65,7 +66,9 @@ class Tape:
         if array.dtype == object and any(isinstance(item, Recorded) for item in array.flat):
             return np.stack([self.cells(item) for item in array.flat]).reshape(array.shape)
         exact = array.dtype == object and all(isinstance(x, numbers.Real) for x in array.flat)
-        if (array.dtype.kind not in "fiub" and not exact) or np.ma.isMaskedArray(value):
+        if isinstance(value, np.ma.MaskedArray | np.matrix):
+            raise self.refusal(f"meets a {type(value).__name__}", PLAIN)
+        if array.dtype.kind not in "fiub" and not exact:
             raise self.refusal(f"meets values of the type {array.dtype}", "keep to real numbers")
         cells = np.empty(array.shape, CELL)
         cells["node"], cells["row"], cells["scale"] = ONE, -1, array

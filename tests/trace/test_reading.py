@@ -118,6 +118,10 @@ WAYS = {
         0.25 / (np.sqrt((x @ B) ** 2 + x[:, 1]) - x @ B)
         - (x[:, 0] + np.sqrt(x[:, 0] ** 2 + x[:, 2])) ** 2 / 8
     ),
+    "no difference": lambda x: np.diff(x, 0, prepend=5.0)[:, 0],
+    "weights on two axes": lambda x: np.average(
+        x[:, :2, None] * x[:, None, 1:], (2, 1), np.array([[1.0, 2], [3, 4]])
+    ),
     "a constant": lambda x: np.full(len(x), 2.5),
 }
 
@@ -310,6 +314,25 @@ def test_the_hypot_of_one_entry_is_its_size():
     weights, _ = norms.derive(lambda x: np.hypot.reduce(x, axis=1), measure)
     found = weights.enclose(np.array([[-sliver / 2]]))
     assert 0 < found.lo.item() <= sliver / 2 <= found.hi.item()
+
+
+class Sample(np.ndarray):
+    def std(self, axis):
+        return np.asarray(self).std(axis, ddof=1)  # as a table of pandas has it
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda x: (x * B.view(Sample)).std(1),
+        lambda x: np.ravel(np.hstack([x, np.asmatrix(np.ones((len(x), 1)))]).sum(1)),
+        lambda x: x @ np.ma.array(B),
+    ],
+)
+def test_constants_with_an_arithmetic_of_their_own_are_refused(g):
+    with pytest.raises(NotProvableError, match=r"a (Sample|matrix|MaskedArray).*np\.asarray"):
+        norms.derive(lambda x: x[:, 0] + 1e-20 * g(x), BOX)
 
 
 def test_a_ufunc_is_not_known_by_its_name_alone():
