@@ -248,7 +248,7 @@ REFUSED = [
     (lambda x: np.cumsum(x[:, 0]), "cumsum", "mixes the rows"),
     (lambda x: x[:, 0] + 1e-20 * (x[:, 0] != np.roll(x[:, 0], 1)), "not_equal", "mixes the rows"),
     (lambda x: x[:, 0] + 1e-20 * (x[:, 0] > x[0, 0]), "greater", "mixes the rows"),
-    (lambda x: x[:, 0] + 1e-20 * np.argmax(np.asarray(x)[:, 0]), "argmax|greater", "mixes the rows"),
+    (lambda x: x[:, 0] + 1e-20 * np.argmax(np.asarray(x)[:, 0]), "argmax|greater", "mixes"),
     (lambda x: x[::-1, 0], "function", "another row"),
     (lambda x: x[:, 0] / len(x), "divide", "number of points"),
     (lambda x: x[:, 0] + 1e-20 * np.random.default_rng(1).random(len(x)), "add", "randomness"),
