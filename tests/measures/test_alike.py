@@ -47,6 +47,15 @@ def test_a_variable_is_its_models_in_exact_arithmetic(ends):
     assert (exact(b) - exact(a)) * Fraction(u.scale) >= b - a
 
 
+def test_a_variable_counts_the_rounding_of_its_own_nodes():
+    a = 2.0**40
+    _, u = at_means(ProductMeasure.uniform([0, a], [1, a + 1]).laws)
+    assert isinstance(u, Alike)
+    y = np.random.default_rng(0).random(200)
+    moves = [abs(Fraction(x) - Fraction(a) - Fraction(t)) for x, t in zip(u.law.ppf(y), y)]
+    assert 1e-5 < sum(moves) / len(y) / u.scale <= u.drift
+
+
 @pytest.mark.parametrize(("family", "shapes", "mgf"), FAMILIES)
 def test_bounds_hold_and_are_those_of_the_stretched_integrand(family, shapes, mgf):
     measure = ProductMeasure(family(*shapes, LOC, SCALE))
