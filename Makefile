@@ -9,13 +9,16 @@ KERNELS := $(shell find pydnet -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
 BUILT := $(VENV)/.built
 TOOLS := $(VENV)/.tools
 
-.PHONY: demo test lint docs pythons benchmark tables installs sanitize fuzz sweep cross clean
+.PHONY: demo test test-slow lint docs pythons benchmark tables installs sanitize fuzz sweep cross clean
 
 demo: $(BUILT)
 	$(BIN)/python examples/demo.py
 
 test: $(BUILT) $(TOOLS)
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: $(BUILT) $(TOOLS)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .

@@ -31,7 +31,7 @@ from .capi cimport (
 import numpy as np
 
 from ._support import limits
-from .measures.mixture import checked
+from .measures.joint.mixture import checked
 from .nets import Rule
 
 cdef size_t MOST_COORDINATES = limits.COORDINATES
@@ -433,8 +433,8 @@ cdef int some_nodes(
     with nogil:
         status = fill(rule, start, count, flags, &y[0, 0], AS_DOUBLE)
     if status == PYDNET_OK:
-        found = (<object> kept.measure).ppf(y.base).reshape(count, kept.width)
-        x = np.ascontiguousarray(found.astype(float, casting="same_kind", copy=False))
+        nodes = (<object> kept.measure).ppf(y.base).reshape(count, kept.width)
+        x = np.ascontiguousarray(nodes.astype(float, casting="same_kind", copy=False))
         memcpy(out, &x[0, 0], 8 * count * kept.width)
     return status
 

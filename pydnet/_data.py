@@ -95,8 +95,8 @@ def polynomials(degree: int, primitive: bool) -> Words:
     hint = "past that use tables.modulus or gf2.is_irreducible"
     degree = checks.integer("degree", degree, 1, MAX_DEGREE, hint)
     start, stop = read("polynomials", "degree_start", degree, degree + 2).tolist()
-    found = read("polynomials", "irreducible", start, stop).astype(np.uint64)
-    return found[read("polynomials", "is_primitive", start, stop) == 1] if primitive else found
+    stored = read("polynomials", "irreducible", start, stop).astype(np.uint64)
+    return stored[read("polynomials", "is_primitive", start, stop) == 1] if primitive else stored
 
 
 def modulus(m: int) -> int:

@@ -15,7 +15,7 @@ from ._core.types import Floats
 from ._support import checks
 from ._support.interval import EPS
 from ._support.rounding import Wide
-from .measures.product import ProductMeasure
+from .measures.joint.product import ProductMeasure
 from .nets.dual import walsh_parities
 
 if TYPE_CHECKING:

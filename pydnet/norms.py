@@ -18,8 +18,8 @@ from ._support import checks, limits
 from ._support.interval import EPS
 from ._support.progress import Progress
 from ._support.rounding import Wide
-from .measures.mixture import strata_of
-from .measures.product import ProductMeasure, as_measure
+from .measures.joint.mixture import strata_of
+from .measures.joint.product import ProductMeasure, as_measure
 from .trace import derive_for
 from .weights import PODWeights, ProductWeights, Weights
 from .weights.estimates import EstimatedNorm, is_estimated, marked
@@ -196,17 +196,17 @@ def estimate(
     def values(*moved: int) -> Any:
         x = base.copy()
         x[:, moved] = other[:, moved]
-        found = np.array(f(x))  # f may fill the same array again
+        returned = np.array(f(x))  # f may fill the same array again
         if (
-            found.shape[:1] != (samples,)
-            or found.dtype.kind not in "fiubc"
-            or not np.isfinite(found).all()
+            returned.shape[:1] != (samples,)
+            or returned.dtype.kind not in "fiubc"
+            or not np.isfinite(returned).all()
         ):
             raise ValueError(
                 f"f must return finite numbers for each of {samples} points, not "
-                f"{checks.show(found)}"
+                f"{checks.show(returned)}"
             )
-        return 1.0 * found.reshape(samples, -1)
+        return 1.0 * returned.reshape(samples, -1)
 
     center = values()
     with Progress("differences", s, "coordinates") as progress:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ._support import checks
 from .integration import SensitivityResult, integrate
-from .measures.mixture import checked
-from .measures.product import ProductMeasure, as_measure
+from .measures.joint.mixture import checked
+from .measures.joint.product import ProductMeasure, as_measure
 from .nets import DigitalNet, Rule
 from .nets.net import as_net, point_count
 from .nets.rule import as_rule

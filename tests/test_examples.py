@@ -21,6 +21,7 @@ def test_script(script):
     assert python(script)
 
 
+@pytest.mark.slow
 def test_extensions(tmp_path):
     shutil.copytree(EXAMPLES / "extensions", tmp_path, dirs_exist_ok=True)
     python("setup.py", "build_ext", "--inplace", cwd=tmp_path)

@@ -31,7 +31,8 @@ from scipy.stats import qmc
 import pydnet
 from pydnet._core import vector
 from pydnet._support import threads
-from pydnet.measures import accurate, scipy_kinds
+from pydnet.measures.scipy import dispatch as scipy_kinds
+from pydnet.measures.scipy import polynomial_inverse
 
 Work = Callable[[], object]
 
@@ -78,7 +79,7 @@ def report(
 
 def forget() -> None:
     """Drop what pydnet keeps of SciPy's distributions, so that the next call is a first one."""
-    accurate.table_of.cache_clear()
+    polynomial_inverse.table_of.cache_clear()
     scipy_kinds.known_laws.clear()
 
 

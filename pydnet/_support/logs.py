@@ -49,16 +49,19 @@ def log_power_sums(weights: Floats, values: Floats, count: int) -> Floats:
     Each power is a product of two, so few exponentials are needed.
     """
     orders = np.arange(1, count + 1)
-    found, loose = np.empty(count), np.ones(count, bool)
+    log_sums, loose = np.empty(count), np.ones(count, bool)
     if np.isfinite(values).all() and np.isfinite(weights.max()):
         rows = weights + np.arange(0, count, _BLOCK)[:, None] * values
         columns = np.arange(1, _BLOCK + 1)[:, None] * values
         tops = [x.max(axis=1, keepdims=True) for x in (rows, columns)]
         shares = (np.exp(np.maximum(x - top, _FLOOR)) for x, top in zip((rows, columns), tops))
         sums = np.log(np.einsum("ak,bk->ab", *shares))
-        found, loose = (sums + tops[0] + tops[1].T).ravel()[:count], sums.ravel()[:count] < _CLEAR
-    found[loose] = log_sum(weights + orders[loose, None] * values)
-    return found
+        log_sums, loose = (
+            (sums + tops[0] + tops[1].T).ravel()[:count],
+            sums.ravel()[:count] < _CLEAR,
+        )
+    log_sums[loose] = log_sum(weights + orders[loose, None] * values)
+    return log_sums
 
 
 def log_factorial(k: Any) -> Any:

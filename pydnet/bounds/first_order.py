@@ -10,7 +10,7 @@ from ..figures.evaluate import ACCURACY, evaluate, setting_of
 from ..figures.kernels import Kernel, halves, kernel_of, marginal_levels
 from ..figures.syndromes import Syndromes
 from ..measures import ProductMeasure
-from ..measures.domain import sides_of, unbounded
+from ..measures.joint.domain import sides_of, unbounded
 from ..nets.parts import missing_ranks
 from ..weights.structures import Structure
 from .methods import Method, NoBoundError, Question
@@ -48,8 +48,8 @@ def _measure_aware(question: Question, m: int) -> Interval:
     setting = setting_of(words, question.domain, question.workers, question.grid)
     if question.rough and question.rule.randomization == "owen":  # its RMSE bound is far less
         setting = setting._replace(finer=0)
-    found, kinds, scales = marginal_levels(setting, setting.finer)
-    reach = scales * Wide(np.array([levels.reach for levels in found])[kinds])
+    haar_sums, kinds, scales = marginal_levels(setting, setting.finer)
+    reach = scales * Wide(np.array([levels.reach for levels in haar_sums])[kinds])
     points_in_a_cell = Wide(np.ones(len(words)), missing_ranks(words))
     tail = Tail(m, reach, sides * points_in_a_cell)
     return subset_norm(words, kernel_of("measure", setting), tail, question)
@@ -60,8 +60,8 @@ def deviation_of(question: Question, m: int, kernel: Kernel, structure: Structur
     if kernel.components > 1 and not Syndromes.affordable(m, structure):
         raise NoBoundError("for an interlaced rule it needs tables of n values, which do not fit")
     accuracy = _ROUGH if question.rough else ACCURACY
-    found = evaluate(question.components(m), kernel, structure, question.workers, 0, accuracy)
-    return found.interval.sqrt()
+    figure = evaluate(question.components(m), kernel, structure, question.workers, 0, accuracy)
+    return figure.interval.sqrt()
 
 
 def _deviation(question: Question, m: int) -> Interval:

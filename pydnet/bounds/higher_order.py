@@ -16,9 +16,9 @@ from ..figures.kernels import DEPTH, energy_kernel
 from ..figures.majorants import DISCOUNT, MOST_M, majorant_bound
 from ..figures.products import excess, moved
 from ..measures import ProductMeasure
-from ..measures.domain import as_box, sides_of
-from ..measures.piecewise import Uniform
-from ..measures.variables import Variable
+from ..measures.joint.domain import as_box, sides_of
+from ..measures.moments.variables import Variable
+from ..measures.univariate.piecewise import Uniform
 from ..weights.analytic import AnalyticWeights
 from ..weights.structures import Product
 from .first_order import deviation_of
@@ -62,19 +62,21 @@ def _digit(question: Question, m: int) -> Interval:
     _not_under_owen(question)
     # A node that is not centred is one of 64 digits, of which the later ones are zero.
     count = question.rule.digits if question.center else DEPTH
-    found = digits.digit_figure(question.words(m), weights.growth, lengths, count, question.workers)
+    figure = digits.digit_figure(
+        question.words(m), weights.growth, lengths, count, question.workers
+    )
     squares = (Interval(lengths) ** 2).sum() * 4.0**-count / 24
     return (
-        found + weights.growth.values(2).interval()[1] * squares + _cut_to_floats(weights, lengths)
+        figure + weights.growth.values(2).interval()[1] * squares + _cut_to_floats(weights, lengths)
     )
 
 
 def _digit_deviation(question: Question, m: int) -> Interval:
     weights, lengths = _on_uniform_box(question)
-    if (found := digits.digit_mixture(weights.growth, lengths, discount=1)) is None:
+    if (mixture := digits.digit_mixture(weights.growth, lengths, discount=1)) is None:
         raise NoBoundError("Gamma grows too fast")
-    total, ones = _cut_to_floats(weights, lengths) + found.rest, Product(np.ones(weights.s))
-    for weight, rate in zip(found.weights, found.rates):
+    total, ones = _cut_to_floats(weights, lengths) + mixture.rest, Product(np.ones(weights.s))
+    for weight, rate in zip(mixture.weights, mixture.rates):
         kernel = digits.variance_kernel((Interval(lengths) * rate).hi, question.rule.interlacing)
         kernel = kernel.lumped(question.setting(m).depths)
         total = total + deviation_of(question, m, kernel, ones) * weight
@@ -83,10 +85,10 @@ def _digit_deviation(question: Question, m: int) -> Interval:
 
 def _majorant(question: Question, discount: float) -> Majorant:
     expansion = question.expansion or expansion_of(_analytic(question), _measure(question))
-    found = expansion.majorant(discount)
-    if found is None:
+    majorant = expansion.majorant(discount)
+    if majorant is None:
         raise NoBoundError("the series of the weights does not converge under this measure")
-    return found
+    return majorant
 
 
 def _walsh_majorant(question: Question, m: int) -> Interval:
@@ -100,10 +102,12 @@ def _walsh_majorant(question: Question, m: int) -> Interval:
 def _roots(variable: Variable, power: int, m: int, workers: int) -> Interval:
     """Bound the roots of the energies of a power: at each level, and from each level on."""
     whole = Interval(np.full(2 * DEPTH + 1, exp_up(variable.log_sizes[2 * power - 1] / 2)))
-    found = variable.energies(power, m, workers) if power <= _SHARP_POWERS else None
-    if found is None:
+    energies = variable.energies(power, m, workers) if power <= _SHARP_POWERS else None
+    if energies is None:
         return whole
-    return whole.minimum(Interval(np.append(found.squares, found.beyond)).sqrt() * found.scale)
+    return whole.minimum(
+        Interval(np.append(energies.squares, energies.beyond)).sqrt() * energies.scale
+    )
 
 
 def _term_deviation(question: Question, m: int, term: Term) -> tuple[Interval, Interval]:
@@ -119,6 +123,7 @@ def _term_deviation(question: Question, m: int, term: Term) -> tuple[Interval, I
         if variable not in roots:
             rows = [_roots(variable, v + 1, grid, question.workers) for v in range(count)]
             roots[variable] = Interval.stack(rows)
+        # By Minkowski's inequality, the roots of the energies of the powers add.
         energies = ((roots[variable][:count] * coefficients[:, None]).sum(axis=0) ** 2).hi
         squares[i], beyond[i] = energies[:DEPTH], energies[DEPTH:]
         moments = variable.moments(len(roots[variable]), 0, question.workers)[:count]
@@ -132,6 +137,7 @@ def _term_deviation(question: Question, m: int, term: Term) -> tuple[Interval, I
     outside = Product((1 / (Interval(means) + 1) ** 2).hi)
     kernel = energy_kernel(squares, beyond, np.arange(s), Wide(np.ones(s)), question.setting(m))
     deviation = deviation_of(question, m, kernel._replace(power=1), outside)
+    # A product of factors of size peak + error moves by at most the sum of error times the others.
     return deviation * (excess(Interval(means)) + 1), moved((Interval(peaks) + errors).hi, errors)
 
 

@@ -7,7 +7,7 @@ import math
 from .._support import checks
 from .._support.interval import Interval
 from .._support.rounding import Wide
-from ..measures.domain import Domain, sides_of
+from ..measures.joint.domain import Domain, sides_of
 from ..weights.base import Weights, as_weights
 from .methods import node_error, on_domain
 

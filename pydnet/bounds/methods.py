@@ -13,7 +13,7 @@ from .._support.rounding import Wide
 from ..figures.evaluate import setting_of
 from ..figures.expansions import Expansion
 from ..figures.kernels import Setting
-from ..measures.domain import Domain, as_box, drift_of
+from ..measures.joint.domain import Domain, as_box, drift_of
 from ..nets import Rule
 from ..weights import Weights
 from ..weights.structures import Structure
@@ -47,8 +47,8 @@ class Question(NamedTuple):
 
     def setting(self, m: int) -> Setting:
         """Describe the components to a figure."""
-        found = setting_of(self.components(m), self.domain, self.workers, self.grid)
-        return found._replace(components=self.rule.interlacing)
+        setting = setting_of(self.components(m), self.domain, self.workers, self.grid)
+        return setting._replace(components=self.rule.interlacing)
 
     @property
     def structure(self) -> Structure:

@@ -28,15 +28,15 @@ class Tail(NamedTuple):
 
     def total(self, structure: Structure) -> Interval:
         """Bound the weighted sum over all subsets."""
-        found = structure.sum(self.x) if self.y is None else structure.marked_sum(self.x, self.y)
-        return (found * Wide(1.0, -self.m)).interval()
+        total = structure.sum(self.x) if self.y is None else structure.marked_sum(self.x, self.y)
+        return (total * Wide(1.0, -self.m)).interval()
 
     def of(self, subsets: Subsets) -> Wide:
         """Return the tail of each subset."""
-        found = (
+        tails = (
             subsets.products(self.x) if self.y is None else subsets.marked_products(self.x, self.y)
         )
-        return found * Wide(1.0, -self.m)
+        return tails * Wide(1.0, -self.m)
 
 
 def subset_norm(words: Words, kernel: Kernel, tail: Tail, question: Question) -> Interval:

@@ -13,7 +13,7 @@ from .._support import checks
 from .._support.interval import Interval
 from .._support.progress import Progress
 from .._support.rounding import LARGEST_EXPONENT, Wide
-from ..measures.domain import Domain, sides_of
+from ..measures.joint.domain import Domain, sides_of
 from ..nets import DigitalNet, Rule, dual
 from ..nets.net import as_net
 from ..nets.parts import missing_ranks
@@ -63,11 +63,11 @@ def _norm(
         for k in np.lexsort((-plain.log2() - t, subsets.sizes)).tolist():
             cost = 2 * sum(dual.expected_patterns(len(listed[k]), size) for size in sizes)
             if wanted[k] and cost <= budget:
-                found = 0
+                largest = 0
                 for part in rows:
-                    if found < min(part.shape[1], t[k]):
-                        found = max(found, dual.t_value(part[list(listed[k])]))
-                t[k], budget = found, budget - cost
+                    if largest < min(part.shape[1], t[k]):
+                        largest = max(largest, dual.t_value(part[list(listed[k])]))
+                t[k], budget = largest, budget - cost
             progress.advance()
     taken = (plain * Wide(np.ones(len(t)), t)).norm(q)
     if complete:
@@ -114,8 +114,8 @@ def quality(
     m = checks.integer("the m of net", net.m, 1)
     weights, sides = as_weights(weights, net.s), sides_of(domain, net.s)
     require_regular("net", missing_ranks(net.words), 2)
-    found = _norm(net, range(m, m + 1), on_domain(weights, domain), sides * Wide(2.0 * m), q, exact)
-    return (found * (3 * 2.0**-m) + node_error(weights, domain)).upper
+    norm = _norm(net, range(m, m + 1), on_domain(weights, domain), sides * Wide(2.0 * m), q, exact)
+    return (norm * (3 * 2.0**-m) + node_error(weights, domain)).upper
 
 
 def sequence(
@@ -144,8 +144,8 @@ def sequence(
         "sequence", np.any([missing_ranks(rule.words[:, :m]) for m in sizes], axis=0), 3
     )
     logarithm = Interval(n).log()
-    found = _norm(
+    norm = _norm(
         rule, sizes, on_domain(weights, domain), sides * Wide((3 * logarithm).upper), q, exact
     )
     factor = 3 * (1 + logarithm / Interval(2).log()) / n
-    return (found * factor + node_error(weights, domain)).upper
+    return (norm * factor + node_error(weights, domain)).upper

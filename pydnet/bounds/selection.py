@@ -8,7 +8,8 @@ from typing import NamedTuple
 from .._support.interval import Interval
 from ..figures.composite import CompositeWeights, Part
 from ..figures.evaluate import check_work
-from ..measures.errors import InfiniteVariance
+from ..figures.expansions import Expansion
+from ..measures.core.errors import InfiniteVariance
 from ..nets import DigitalSequence
 from ..weights.base import NoPromiseError
 from .first_order import MEASURE_AWARE, MEASURE_FREE, RMSE, TRIVIAL
@@ -58,8 +59,8 @@ def by(method: Method, question: Question, m: int) -> Bound:
     """Return one method's bound for the first 2^m points, with the nodes' own error."""
     check_work(m, question.rule.s)
     try:
-        found = method.value(question, m)
-        falling, floor = found if isinstance(found, tuple) else (found, Interval(0.0))
+        value = method.value(question, m)
+        falling, floor = value if isinstance(value, tuple) else (value, Interval(0.0))
         if method.needs_exact_nodes:
             floor = floor + node_error(question.weights, question.domain)
     except (InfiniteVariance, NoPromiseError) as error:
@@ -76,44 +77,45 @@ def _added(bounds: Sequence[Bound], shares: Interval | float = 1.0) -> Bound:
 
 
 def _least_for_part(kind: Kind, question: Question, part: Part, m: int) -> Bound:
-    """Try the part's own series, and then each of its promises on the box."""
-    series = (WALSH_MAJORANT, SERIES_RMSE)
-    attempts = [
-        (x, question._replace(expansion=part.expansion)) for x in kind(question) if x in series
-    ]
-    for weights in filter(None, (part.on_box, part.listed)):
-        own = question._replace(weights=weights, q=1.0)
-        attempts += [(method, own) for method in kind(own) if method not in series]
+    """Try each promise of the part with each method that can use it."""
+    series, attempts = (WALSH_MAJORANT, SERIES_RMSE), []
+    for promise in part.promises:
+        is_series = isinstance(promise, Expansion)
+        if isinstance(promise, Expansion):
+            own = question._replace(expansion=promise)
+        else:
+            own = question._replace(weights=promise, q=1.0)
+        attempts += [(method, own) for method in kind(own) if (method in series) == is_series]
     return _least_of(attempts, m)
 
 
 def _least_for_block(kind: Kind, question: Question, m: int) -> Bound:
     if not isinstance(question.weights, CompositeWeights):
         return _least_of([(method, question) for method in kind(question)], m)
-    found = [Bound(0.0, 0.0, "trivial", 1.0)]  # of a constant
+    by_output = [Bound(0.0, 0.0, "trivial", 1.0)]  # of a constant
     for parts in filter(None, question.weights.outputs):
         bounds = [_least_for_part(kind, question, part, m) for part in parts]
-        found.append(_added(sorted(bounds, key=lambda bound: -bound.value)))
-    worst = max(found, key=lambda bound: bound.value)
-    falling, floor = max(x.falling for x in found), max(x.floor for x in found)
+        by_output.append(_added(sorted(bounds, key=lambda bound: -bound.value)))
+    worst = max(by_output, key=lambda bound: bound.value)
+    falling, floor = max(x.falling for x in by_output), max(x.floor for x in by_output)
     return worst._replace(falling=falling, floor=floor)
 
 
 def _least_of(attempts: Sequence[tuple[Method, Question]], m: int) -> Bound:
-    found: list[Bound] = []
+    bounds: list[Bound] = []
     needless: list[tuple[str, int]] = []
     obstacle = None
     for method, question in attempts:
         try:
             if (method.name, id(question)) not in needless:
-                found.append(by(method, question, m))
+                bounds.append(by(method, question, m))
                 needless += [(name, id(question)) for name in method.never_above]
         except NoBoundError as error:
             obstacle = str(error) if method is attempts[0][0] else obstacle
-    if not found:
+    if not bounds:
         raise NoBoundError(obstacle or "no promise of the weights suits it")
-    best = min(found, key=lambda bound: bound.value)
-    return best._replace(rate=max(bound.rate for bound in found), obstacle=obstacle)
+    best = min(bounds, key=lambda bound: bound.value)
+    return best._replace(rate=max(bound.rate for bound in bounds), obstacle=obstacle)
 
 
 def least(kind: Kind, question: Question, n: int) -> Bound:

@@ -8,8 +8,8 @@ from typing import Any
 
 from .._support import checks, threads
 from ..figures.composite import domain_for
-from ..measures.domain import Domain, as_box, sides_of
-from ..measures.product import ProductMeasure, as_measure
+from ..measures.joint.domain import Domain, as_box, sides_of
+from ..measures.joint.product import ProductMeasure, as_measure
 from ..nets import DigitalNet, Rule
 from ..nets.net import as_net, point_count
 from ..nets.rule import as_rule
@@ -115,7 +115,7 @@ def error_bound(
     """
     question = question_of(as_rule("rule", rule), weights, domain, p, workers, center)
     try:
-        found = selection.least(selection.on_the_error, question, point_count(rule, n))
+        best = selection.least(selection.on_the_error, question, point_count(rule, n))
     except NoBoundError as error:
         raise ValueError(
             f"domain must be bounded for these weights, but {error}; bounds.rmse and "
@@ -125,10 +125,10 @@ def error_bound(
     notes = list(domain.laws.caveats(tails=True)) if isinstance(domain, ProductMeasure) else []
     notes += ["the weights are estimates"] * weights.estimated
     if not weights.higher_order:
-        return ErrorBound(found.value, found.method, tuple(notes))
-    notes += selection.remarks(found)
+        return ErrorBound(best.value, best.method, tuple(notes))
+    notes += selection.remarks(best)
     notes += ["it holds for the nodes of center=True"] * (center is None)
-    return ErrorBound(found.value, found.method, tuple(notes), question.center)
+    return ErrorBound(best.value, best.method, tuple(notes), question.center)
 
 
 def trivial(weights: Weights, domain: Domain = None, *, p: float = math.inf) -> float:

@@ -14,7 +14,7 @@ from .._support.progress import Progress
 from .._support.rounding import Wide
 from ..figures.evaluate import evaluate
 from ..figures.kernels import halves
-from ..measures.domain import Domain, sides_of
+from ..measures.joint.domain import Domain, sides_of
 from ..nets import DigitalNet, Rule
 from ..nets.net import as_net
 from ..nets.parts import missing_ranks
@@ -137,8 +137,8 @@ def dual_net(
         weights, sides = as_weights(weights, net.s), sides_of(domain, net.s)
         require_regular("points", missing_ranks(net.words), 1)
         question, tail = Question(net, weights, domain, q, workers), Tail(net.m, sides * Wide(2.0))
-        found = subset_norm(net.words, halves(net.m, sides), tail, question)
-        return (found + node_error(weights, domain)).upper
+        norm = subset_norm(net.words, halves(net.m, sides), tail, question)
+        return (norm + node_error(weights, domain)).upper
 
     cells, m = _cells(points)
     s = cells.shape[1]

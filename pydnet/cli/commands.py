@@ -176,20 +176,20 @@ def bound(options: Namespace) -> None:
     domain = specs.domain_of(options.box, options.measure, rule.s)
     question = question_of(rule, weights, domain, options.p, options.workers)._replace(rough=True)
     facts: dict[str, Any] = {"n": n, "s": rule.s, "bound": None, "method": None}
-    found, obstacles = {}, []
+    values, obstacles = {}, []
     for name, methods in (
         ("bound", selection.on_the_error),
         ("rmse_bound", selection.on_the_deviation),
     ):
         try:
-            found[name] = selection.least(methods, question, n).times(norm)
+            values[name] = selection.least(methods, question, n).times(norm)
         except selection.NoBoundError as error:
             obstacles.append(f"no {name}: {error}")
-    if not found:
+    if not values:
         raise ValueError("; ".join(obstacles))
-    for name, least in found.items():
+    for name, least in values.items():
         facts[f"estimated_{name}" if weights.estimated else name] = least.value
-    facts["method"] = found["bound"].method if "bound" in found else None
+    facts["method"] = values["bound"].method if "bound" in values else None
     if weights.higher_order:
         facts["center"] = question.center
     if isinstance(domain, ProductMeasure) and (notes := list(domain.laws.caveats(tails=True))):
@@ -205,8 +205,8 @@ def info(options: Namespace) -> None:
             "simd": vector.current(),
             "workers": threads.count(None),
         }
-        found = tables.info()
-        facts |= {"tables": found} if options.json else {k: v["path"] for k, v in found.items()}
+        stored = tables.info()
+        facts |= {"tables": stored} if options.json else {k: v["path"] for k, v in stored.items()}
     else:
         rule = _rule(options)
         facts = _describe(rule) | {"projection_regular": rule.is_projection_regular}

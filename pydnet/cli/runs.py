@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._support import checks, limits
-from ..integration import Batch, Run, checkpoint
+from ..integration import Batch, Run
+from ..integration.storage import checkpoint
 from ..io.atomic import locked, replacing
 from ..io.files import limited_bytes
 from ..io.lines import decode
@@ -33,7 +34,7 @@ def _load(path: str) -> Run:
     saved = checkpoint.read(path)
     if "measure" not in saved.history.info:
         raise ValueError(f"{path} was not made by `pydnet run start`, so its measure is not known")
-    return Run.load(path, _measure(saved.history.info["measure"], saved.strands[0].base.s))
+    return Run.load(path, _measure(saved.history.info["measure"], saved.states[0].base.s))
 
 
 @contextlib.contextmanager
@@ -132,8 +133,8 @@ def status(options: Namespace) -> None:
     """Print how far the run is, and its result once it is done."""
     facts = _progress(run := _load(options.file))
     if run.done:
-        found = vars(run.result())
-        facts |= {name: _plain(value) for name, value in found.items() if value is not None}
+        fields = vars(run.result())
+        facts |= {name: _plain(value) for name, value in fields.items() if value is not None}
     report(options, facts)
 
 

@@ -64,8 +64,8 @@ def _rows(text: str, commas_may_be_decimal: bool) -> Iterator[Row]:
     stated = None
     for number, line in enumerate(io.StringIO(text, None), 1):
         line = _without_comment(line.rstrip("\n")).replace("\u2212", "-").replace("\xa0", " ")
-        if number == 1 and (found := _SEPARATOR.fullmatch(line.strip())):
-            stated = found[1]
+        if number == 1 and (declared := _SEPARATOR.fullmatch(line.strip())):
+            stated = declared[1]
             continue
         bare = re.sub(r'"[^"]*"', '""', line)
         separator = stated or next((mark for mark in ";\t|," if mark in bare.strip()), " ")

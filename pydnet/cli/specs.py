@@ -17,7 +17,7 @@ from ..io import load
 from ..io.files import limited_bytes
 from ..io.lines import decode
 from ..measures import Box, ProductMeasure
-from ..measures.domain import Domain
+from ..measures.joint.domain import Domain
 from ..nets import Rule, niederreiter, sobol
 from ..weights import AnalyticWeights, OrderWeights, PODWeights, ProductWeights, Weights
 from ..weights.growth import ORDERS, Growth
@@ -30,8 +30,8 @@ _LAW = re.compile(rf"(?:({_REAL})\*)?(?:j\^({_REAL})|({_REAL})\^(-?)j)")
 
 def count(text: str) -> int:
     """Read 1000 or 2^10."""
-    found = re.fullmatch(r"2(?:\^|\*\*)([0-9]{1,2})", text)
-    return 2 ** int(found[1]) if found else int(text)
+    power = re.fullmatch(r"2(?:\^|\*\*)([0-9]{1,2})", text)
+    return 2 ** int(power[1]) if power else int(text)
 
 
 def _numbers(what: str, text: str) -> list[float]:

@@ -12,11 +12,11 @@ from .._core.types import Floats
 from .._support import checks
 from .._support.interval import Interval
 from ..measures import ProductMeasure
-from ..measures.alike import at_means
-from ..measures.domain import measure_of
-from ..measures.piecewise import Uniform
+from ..measures.joint.domain import measure_of
+from ..measures.moments.location_scale import at_means
+from ..measures.univariate.piecewise import Uniform
 from ..nets import DigitalNet
-from ..weights import ProductWeights, Weights
+from ..weights import GeneralWeights, ProductWeights, Weights
 from ..weights.analytic import AnalyticWeights
 from ..weights.base import NoPromiseError
 from ..weights.growth import Growth
@@ -50,7 +50,9 @@ def resolved(figure: Any, weights: Weights, domain: Any, m: int, alpha: int) -> 
         parts = [part for output in weights.outputs for part in output]
         if alpha == 1 and m <= MOST_M and all(x.expansion.majorant(DISCOUNT) for x in parts):
             return "walsh_majorant"
-        if alpha > 1 or all(x.on_box and not x.listed for x in parts):
+        if alpha > 1 or all(
+            x.first(AnalyticWeights) and not x.first(GeneralWeights) for x in parts
+        ):
             return "digit"
         return "B" if weights.measure.is_bounded else "mse"
     if not isinstance(weights, AnalyticWeights):
@@ -80,14 +82,16 @@ def _convergent(weights: Any, measure: ProductMeasure, m: int) -> Majorant:
     if m > MOST_M:
         raise ValueError(f"figure 'walsh_majorant' takes m up to {MOST_M}; use 'digit'")
     if isinstance(weights, CompositeWeights):
-        found = [part.expansion.majorant(DISCOUNT) for part in _leading(weights)]
+        majorants = [part.expansion.majorant(DISCOUNT) for part in _leading(weights)]
     else:
-        found = [expansion_of(weights, measure).majorant(DISCOUNT)]
-    if None in found:
+        majorants = [expansion_of(weights, measure).majorant(DISCOUNT)]
+    if None in majorants:
         raise ValueError(
             "the series of the weights does not converge on domain; use figure 'digit'"
         )
-    return Majorant([term for x in found if x for term in x.terms], sum(x.rest for x in found if x))
+    return Majorant(
+        [term for x in majorants if x for term in x.terms], sum(x.rest for x in majorants if x)
+    )
 
 
 def _leading(weights: CompositeWeights) -> list[Part]:
@@ -98,7 +102,8 @@ def _leading(weights: CompositeWeights) -> list[Part]:
 def _digit_settings(weights: Any, measure: ProductMeasure) -> list[tuple[Growth, Floats]]:
     if not isinstance(weights, CompositeWeights):
         return [_digit_setting(weights, measure)]
-    return [_digit_setting(part.on_box, measure) for part in _leading(weights) if part.on_box]
+    promises = (part.first(AnalyticWeights) for part in _leading(weights))
+    return [_digit_setting(promise, measure) for promise in promises if promise]
 
 
 def analytic_merit(figure: str, net: DigitalNet, weights: Any, domain: Any, workers: int) -> float:
@@ -115,7 +120,10 @@ def guide(weights: Weights) -> Weights:
     if not isinstance(weights, CompositeWeights):
         return weights
     parts = _leading(weights)
-    if any(part.listed for part in parts) and weights.structure.singles().total().upper < np.inf:
+    if (
+        any(part.first(GeneralWeights) for part in parts)
+        and weights.structure.singles().total().upper < np.inf
+    ):
         return weights
     return product_guide(weights)
 
@@ -130,7 +138,7 @@ def product_guide(weights: Any) -> ProductWeights:
     if not isinstance(weights, CompositeWeights):
         return ProductWeights(np.minimum(weights.b, 1e300) * _first_ratio(weights.growth))
     gamma = np.zeros(weights.s)
-    for (growth, slopes, variables, _), *_ in _leading(weights):
+    for growth, slopes, variables, _ in (part.expansion for part in _leading(weights)):
         effects = slopes * [x.width for x in variables] * _first_ratio(growth)
         gamma = np.maximum(gamma, np.minimum(effects, 1))
     return ProductWeights(gamma / [x.scale * x.width for x in at_means(weights.measure.laws)])
@@ -142,9 +150,9 @@ def digit_terms(weights: Any, measure: ProductMeasure) -> tuple[list[float], lis
     for growth, lengths in _digit_settings(weights, measure):
         # Where Gamma grows too fast for any bound, its first orders still rank the candidates.
         first = Growth.of(np.minimum(growth.values(2).floats(), 1e300))
-        if found := digit_mixture(growth, lengths) or digit_mixture(first, lengths):
-            shares += found.weights.tolist()
-            rows += [(Interval(lengths) * rate).hi for rate in found.rates]
+        if mixed := digit_mixture(growth, lengths) or digit_mixture(first, lengths):
+            shares += mixed.weights.tolist()
+            rows += [(Interval(lengths) * rate).hi for rate in mixed.rates]
     return shares, rows
 
 
@@ -165,8 +173,8 @@ def tables_of(figure: str, weights: Any, domain: Any, m: int, alpha: int, worker
     terms = _convergent(weights, measure, m).terms
 
     def of_nodes(k: int, i: int) -> Floats:
-        found = cell_spectra(terms[k].variables[i], m, True, terms[k].powers[i], workers)
+        own_spectra = cell_spectra(terms[k].variables[i], m, True, terms[k].powers[i], workers)
         with np.errstate(all="ignore"):
-            return factor(terms[k], i, found).table
+            return factor(terms[k], i, own_spectra).table
 
     return Tables([term.weight for term in terms], of_nodes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,28 +12,41 @@ from .._support.interval import Interval
 from .._support.rounding import Wide
 from ..measures import ProductMeasure
 from ..measures.base import Mapped
-from ..measures.domain import as_box
-from ..weights import AnalyticWeights, GeneralWeights, Weights
+from ..measures.joint.domain import as_box
+from ..weights import Weights
 from ..weights.base import NoPromiseError
 from .expansions import Expansion
 
+T = TypeVar("T")
+
+
+PartPromise: TypeAlias = Expansion | Weights
+
 
 class Part(NamedTuple):
-    """All of these that are there are true of it, for the norm 1."""
+    """A term of an integrand. Each of the promises is true of it, for the norm 1."""
 
-    expansion: Expansion
-    on_box: AnalyticWeights | None
-    listed: GeneralWeights | None
+    promises: tuple[PartPromise, ...]
+
+    def first(self, kind: type[T]) -> T | None:
+        """Return the first promise of a kind, if there is one."""
+        return next((x for x in self.promises if isinstance(x, kind)), None)
+
+    @property
+    def expansion(self) -> Expansion:
+        """Its power series, which every part has, though it may diverge."""
+        return next(x for x in self.promises if isinstance(x, Expansion))
 
     @property
     def is_usable(self) -> bool:
         """Whether some bound may follow."""
-        if self.listed or (
-            self.on_box
-            and self.on_box.structure.sum(Wide(np.full(self.on_box.s, 1e-9))).upper < np.inf
-        ):
-            return True
-        return self.expansion.majorant() is not None
+        return any(map(_is_finite, reversed(self.promises)))  # the series is the slowest to ask
+
+
+def _is_finite(promise: PartPromise) -> bool:
+    if isinstance(promise, Expansion):
+        return promise.majorant() is not None
+    return promise.structure.sum(Wide(np.full(promise.s, 1e-9))).upper < np.inf
 
 
 class CompositeWeights(Weights):

@@ -86,11 +86,11 @@ def digit_figure(
     words: Words, growth: Growth, lengths: Floats, digits: int, workers: int
 ) -> Interval:
     """Bound the sum over l of Gamma_l times the mean of e_l(z), for the first `digits` digits."""
-    if (found := digit_mixture(growth, lengths)) is None:
+    if (mixed := digit_mixture(growth, lengths)) is None:
         return Interval(0.0, math.inf)
-    check_work(words.shape[1], len(words) * len(found.rates))
-    total = Interval(0.0, found.rest)
-    for weight, rate in zip(found.weights, found.rates):
+    check_work(words.shape[1], len(words) * len(mixed.rates))
+    total = Interval(0.0, mixed.rest)
+    for weight, rate in zip(mixed.weights, mixed.rates):
         total = (
             total + _product_mean(words, (Interval(lengths) * rate).hi, digits, workers) * weight
         )

@@ -118,8 +118,8 @@ def subset_means(
     def task(columns: Words, first: int, count: int) -> Floats:
         return core.subset_sums(columns, table, members, subsets.offsets, first, count, precise)
 
-    values, found = _mean(words[active], len(active) + 2 * len(subsets.sizes), workers, task)
-    sizes = found if sizes is None else sizes
+    values, magnitudes = _mean(words[active], len(active) + 2 * len(subsets.sizes), workers, task)
+    sizes = magnitudes if sizes is None else sizes
     errors = _errors(values, sizes, subsets.sizes, 1.0, words.shape[1], precise)
     # Each factor's levels were rounded, and the mean is a positive polynomial in them.
     units.error = kernel.scales.error + 2 * EPS
@@ -179,12 +179,12 @@ def evaluate(
     if (size := factor.upper) != 1:
         if not size:
             return Enclosure(0.0, 0.0)
-        found = evaluate(
+        figure = evaluate(
             words, kernel._replace(power=1), structure, workers, enough / size, accuracy
         )
-        if (value := found.value * size) == math.inf:
+        if (value := figure.value * size) == math.inf:
             return Enclosure(value, 0.0)
-        return Enclosure(value, abs(found.interval * factor.interval() - value).upper)
+        return Enclosure(value, abs(figure.interval * factor.interval() - value).upper)
     peaks = kernel.peaks()
     peak = structure.sum(peaks).upper
     if peak in (0, math.inf):
@@ -195,9 +195,9 @@ def evaluate(
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         attempts: tuple[Callable[[], Enclosure], ...] = (passes,) * 2 * (kernel.components == 1)
         for attempt in [*attempts, lambda: _dual_side(words, kernel, structure, peak)]:
-            found = attempt()
-            if found.error < best.error and math.isfinite(found.value):
-                best = found
+            figure = attempt()
+            if figure.error < best.error and math.isfinite(figure.value):
+                best = figure
             if best.error <= max(accuracy * best.value, enough):
                 break
     # The levels and the weights were rounded, and the sum is a positive polynomial in them.

@@ -11,8 +11,8 @@ from .._core.types import Floats
 from .._support.interval import Interval
 from .._support.logs import exp_up, log, log_factorial, log_product, log_sum
 from ..measures import ProductMeasure
-from ..measures.alike import at_means
-from ..measures.variables import POWERS, Variable, centred
+from ..measures.moments.location_scale import at_means
+from ..measures.moments.variables import POWERS, Variable, centred
 from ..weights.analytic import AnalyticWeights
 from ..weights.growth import Growth
 from .mixture import mixture
@@ -97,14 +97,14 @@ class Expansion(NamedTuple):
 
     def majorant(self, discount: float = 1) -> Majorant | None:
         """Return the terms, or None if the series diverges. `discount` is for `mixture`."""
-        found = mixture(self.growth, *self._order_sizes(), discount)
-        if found is None:
+        mixed = mixture(self.growth, *self._order_sizes(), discount)
+        if mixed is None:
             return None
         places = {variable: k for k, variable in enumerate(dict.fromkeys(self.variables))}
         norms = np.array([log_norms(variable) for variable in places])
         norms = norms[[places[variable] for variable in self.variables]]
-        highest, terms = min(self.degree, found.order), []
-        for weight, rate in zip(found.weights.tolist(), found.rates):
+        highest, terms = min(self.degree, mixed.order), []
+        for weight, rate in zip(mixed.weights.tolist(), mixed.rates):
             slopes = (Interval(self.slopes) * rate).hi
             logs = log_product(_ORDERS * log(slopes)[:, None] - log_factorial(_ORDERS), norms)
             rests = _series_rest(np.where(highest >= _ORDERS, logs, -math.inf))
@@ -119,7 +119,7 @@ class Expansion(NamedTuple):
             dropped = exp_up(rests[np.arange(len(powers)), powers])
             terms.append(Term(weight, self.variables, slopes, powers.tolist(), dropped))
         # The rest is as large in the integral as at the nodes.
-        return Majorant(terms, 2 * found.rest)
+        return Majorant(terms, 2 * mixed.rest)
 
 
 def expansion_of(weights: AnalyticWeights, measure: ProductMeasure) -> Expansion:

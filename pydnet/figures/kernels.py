@@ -13,8 +13,8 @@ from .._core.types import Array, Floats
 from .._support import checks, limits
 from .._support.interval import Interval
 from .._support.rounding import Wide
-from ..measures.domain import as_box, measure_of, sides_of
-from ..measures.levels import DEPTH, Levels
+from ..measures.core.haar_sums import DEPTH, HaarSums
+from ..measures.joint.domain import as_box, measure_of, sides_of
 from .products import excess
 
 _J = np.arange(DEPTH + 1)
@@ -108,24 +108,24 @@ def _smoothness(alpha: float, setting: Setting) -> Kernel:
     return Kernel(Wide(np.full(setting.s, scale)), levels, kinds, components=d)
 
 
-def marginal_levels(setting: Setting, finer: int = 0) -> tuple[list[Levels], Array, Wide]:
+def marginal_levels(setting: Setting, finer: int = 0) -> tuple[list[HaarSums], Array, Wide]:
     """Return the levels of the distinct marginals, and each coordinate's kind and scale."""
     laws = measure_of(setting.domain, setting.s).laws
-    found = laws.levels(max(setting.m, setting.grid), setting.workers, finer)
-    return found, laws.index, Wide([levels.scale for levels in found])[laws.index]
+    haar_sums = laws.level_sums(max(setting.m, setting.grid), setting.workers, finer)
+    return haar_sums, laws.index, Wide([levels.scale for levels in haar_sums])[laws.index]
 
 
 def _measure(setting: Setting) -> Kernel:
     sides_of(setting.domain, setting.s)
-    found, kinds, scales = marginal_levels(setting, setting.finer)
-    spans = np.array([np.append(levels.spans, 0) for levels in found])
+    haar_sums, kinds, scales = marginal_levels(setting, setting.finer)
+    spans = np.array([np.append(levels.spans, 0) for levels in haar_sums])
     return Kernel(scales, spans / 2 * (setting.m > _J), kinds)
 
 
 def _mean_squared_error(setting: Setting) -> Kernel:
-    found, kinds, scales = marginal_levels(setting)
-    each = np.array([levels.squares for levels in found])
-    beyond = np.array([levels.beyond for levels in found])
+    haar_sums, kinds, scales = marginal_levels(setting)
+    each = np.array([levels.squares for levels in haar_sums])
+    beyond = np.array([levels.beyond for levels in haar_sums])
     return energy_kernel(each, beyond, kinds, scales * scales, setting)
 
 

@@ -18,8 +18,8 @@ from .._core.types import Floats, Words
 from .._support import limits
 from .._support.interval import EPS, Interval
 from .._support.progress import Progress
-from ..measures.laws import TABLE_VALUES
-from ..measures.variables import Variable
+from ..measures.core.marginal_set import TABLE_VALUES
+from ..measures.moments.variables import Variable
 from ..nets import Rule
 from ..nets.parts import missing_ranks
 from .expansions import Majorant, Term
@@ -59,17 +59,17 @@ def cell_spectra(variable: Variable, m: int, center: bool, count: int, workers: 
     """Return `spectra` at the nodes of the 2^m cells, which the variable keeps if they are few."""
     known: dict[tuple[int, bool], Spectra] = variable.kept("spectra", dict)
     law = variable.law
-    found = known.get((m, center))
-    if found is None or len(found.means) < count:
+    cached = known.get((m, center))
+    if cached is None or len(cached.means) < count:
         if law.closed_form:
             x = law.ppf((np.arange(1 << m) + center / 2) / (1 << m))
         else:
             x = law.table(m + center, workers)[center : -1 : 1 + center]
-        found = spectra(variable, x, count)
+        cached = spectra(variable, x, count)
         known.clear()
-        if found.sizes.size <= TABLE_VALUES // 4:
-            known[m, center] = found
-    return found
+        if cached.sizes.size <= TABLE_VALUES // 4:
+            known[m, center] = cached
+    return cached
 
 
 class Factor(NamedTuple):
@@ -81,15 +81,15 @@ class Factor(NamedTuple):
     error: float  # of the function and of the table, in the mean
 
 
-def factor(term: Term, i: int, found: Spectra) -> Factor:
+def factor(term: Term, i: int, spectrum: Spectra) -> Factor:
     """Return the sum over the powers of their coefficients times their Walsh majorants."""
-    count, m = term.powers[i], found.sizes.shape[1].bit_length() - 1
+    count, m = term.powers[i], spectrum.sizes.shape[1].bit_length() - 1
     # Any larger spectrum gives a bound too, so it is raised by more than its sum can lose.
     coefficients = term.coefficients(i)
-    table = np.einsum("v,vn->n", (coefficients * (1 + count * EPS)).hi, found.sizes[:count])
+    table = np.einsum("v,vn->n", (coefficients * (1 + count * EPS)).hi, spectrum.sizes[:count])
     mean, root = float(table[0]), math.sqrt(cbc.cyclic_dot(table, table, 0))
     core.transform(table)
-    error = (coefficients * found.errors[:count]).sum() + Interval(root) * (m * EPS)
+    error = (coefficients * spectrum.errors[:count]).sum() + Interval(root) * (m * EPS)
     peak = error * len(table) + table[0] + term.dropped[i]
     return Factor(table, mean, peak.upper, (error + term.dropped[i]).upper)
 
@@ -136,10 +136,11 @@ def majorant_bound(
                 if variable not in known:
                     most = max(x.powers[i] for x in terms if x.variables[i] is variable)
                     known[variable] = source(i, variable, most, counts[variable])
-                found, columns = known[variable]
-                table, means[at], peaks[at], errors[at] = factor(term, i, found)
+                own_spectra, columns = known[variable]
+                table, means[at], peaks[at], errors[at] = factor(term, i, own_spectra)
                 misses = abs(
-                    variable.moments(counts[variable], m, workers)[:count] - found.means[:count]
+                    variable.moments(counts[variable], m, workers)[:count]
+                    - own_spectra.means[:count]
                 )
                 gaps[at] = ((term.coefficients(i) * misses).sum() + term.dropped[i]).upper
                 if columns is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .._support import checks, threads
-from ..measures.domain import Domain
+from ..measures.joint.domain import Domain
 from ..nets import DigitalNet
 from ..nets.net import as_net
 from ..weights.base import Weights, as_weights

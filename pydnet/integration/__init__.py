@@ -1,13 +1,14 @@
 """Integration against a measure."""
 
+from .._moved import keep_old_paths
 from .api import integrate
-from .batch import Batch
-from .indices import SensitivityResult, sensitivity
-from .levels import MultilevelResult, multilevel
-from .proofs import UnreachableToleranceError
-from .report import ConvergenceWarning
-from .result import IntegrationResult
+from .planning.choose_size import UnreachableToleranceError
+from .results.report import ConvergenceWarning
+from .results.result import IntegrationResult
 from .run import Run
+from .state.batch import Batch
+from .studies.multilevel import MultilevelResult, multilevel
+from .studies.sensitivity import SensitivityResult, sensitivity
 
 __all__ = [
     "Batch",
@@ -21,3 +22,6 @@ __all__ = [
     "multilevel",
     "sensitivity",
 ]
+
+
+keep_old_paths(__name__)

@@ -2,71 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
-import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from .._support import checks, threads
-from .._support.progress import Progress
-from ..io.files import as_path
-from ..measures.mixture import checked, strata_of
 from ..nets import Rule
-from ..trace import derive_for
-from ..trace.errors import Origin
 from ..weights import Weights
-from . import proving
-from .estimand import Controls, Estimand
-from .execution import Local, execution_for
-from .goal import Goal
-from .result import IntegrationResult
-from .run import Run
-from .values import Integrand
+from .driver import Running, result_of
+from .evaluation.values import Integrand
+from .problem.options import Options
+from .results.result import IntegrationResult
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-_WORK_PER_SAVE = 20  # times as long as a save takes must pass before the next
-
-
-class _Saver:
-    """Keeps a run in its checkpoint, if it has one, from the start to whatever ends it."""
-
-    def __init__(self, run: Run, path: str | None) -> None:
-        self.run, self.path, self.due = run, path, 0.0
-
-    def __enter__(self) -> _Saver:
-        if self.path and os.path.exists(self.path):
-            self.run.resume(self.path)
-        self.offer()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.due = 0.0
-        self.offer()
-
-    def offer(self) -> None:
-        """Save, unless the last save is too recent to be worth it."""
-        if self.path and (began := time.monotonic()) >= self.due:
-            self.run.save(self.path)
-            self.due = began + _WORK_PER_SAVE * (time.monotonic() - began)
-
-
-def complete(
-    run: Run, execution: Local, bar: Progress, told: Callable[[], None] = lambda: None
-) -> None:
-    """Compute batches until a run is done."""
-    while not run.done:
-        bar.expect(run.wanted)
-        if run.error is not None:
-            bar.say(f"error {run.error:.2g}")
-        with contextlib.closing(execution.results(run)) as results:
-            for batch, summary in results:
-                run.tell(batch, summary)
-                told()
-                bar.advance(len(batch))
 
 
 def integrate(
@@ -190,47 +139,6 @@ def integrate(
     >>> round(result.estimate, 4), result.converged
     (0.5, True)
     """
-    integrand, measure = Integrand.checked(f, vectorized, args), checked(measure)
-    path = None if checkpoint is None else as_path(checkpoint, "checkpoint")
-    estimand = Estimand.checked(of, Controls.checked(controls, integrand.vectorized), log)
-    strata = strata_of(measure)
-    execution = execution_for(integrand, strata, chunk_size, workers, executor, eager=bool(path))
-    with threads.kept():
-        if kind := proving.checked_kind(prove):
-            if weights is not None or norm is not None:
-                raise ValueError("prove finds weights and norm itself; give it or them, not both")
-            if estimand.controls:
-                raise ValueError("controls cannot lower a proved bound; give them or prove")
-            if integrand.is_compiled:
-                raise Origin("the function").refusal("is compiled", "write it with NumPy")
-            goal = Goal.checked(n, atol, rtol, confidence, max_n)
-            center = center is None or checks.flag("center", center)
-            derived = [
-                derive_for(f, x, 1, integrand.vectorized, integrand.args, log) for x in strata
-            ]
-            rule, replicates, n = proving.choose(
-                kind, derived, strata, estimand, rule, replicates, goal, center, execution.workers
-            )
-            weights, norm, max_n = list(derived), 1.0, n if goal.has_tolerance else max_n
-        run = Run(
-            measure,
-            rule,
-            n=n,
-            weights=weights,
-            norm=norm,
-            p=p,
-            center=center,
-            replicates=replicates,
-            rng=rng,
-            atol=atol,
-            rtol=rtol,
-            confidence=confidence,
-            max_n=max_n,
-            workers=workers,
-            of=of,
-            controls=estimand.controls,  # type: ignore[arg-type]
-            log=log,
-        )
-        with _Saver(run, path) as saver, Progress("integrate", None, "points", progress) as bar:
-            complete(run, execution, bar, saver.offer)
-        return run.result()
+    arguments = locals()
+    integrand = Integrand.checked(f, vectorized, args)
+    return result_of(integrand, Options.checked(arguments), Running.checked(arguments), "integrate")

@@ -9,12 +9,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from .._support import checks, threads
-from ..measures.strata import Stratum
-from .batch import Batch
-from .nodes import Nodes, Span
+from ..measures.joint.strata import Stratum
+from .evaluation.accumulator import Summary
+from .evaluation.nodes import Nodes, Span
+from .evaluation.values import Integrand
 from .run import Run
-from .tally import Summary
-from .values import Integrand
+from .state.batch import Batch
 
 _LOCAL_VALUES = 2**18  # coordinates in a batch: fewer cost more calls, and more leave the caches
 _REMOTE_VALUES = 2**20  # enough to hide the cost of sending a batch
@@ -32,11 +32,11 @@ class Local:
     """Calls f in this thread only, unless it is compiled; other threads make the nodes."""
 
     def __init__(
-        self, integrand: Integrand, strata: Sequence[Stratum], chunk_size: Any, workers: int
+        self, integrand: Integrand, strata: Sequence[Stratum], chunk_size: int | None, workers: int
     ) -> None:
         self.integrand, self.strata, self.workers = integrand, strata, workers
         self.s = max(stratum.product.s for stratum in strata)
-        self.chunk_size = None if chunk_size is None else checks.count("chunk_size", chunk_size, 1)
+        self.chunk_size = chunk_size
 
     def _usual_rows(self, wanted: int) -> int:
         most = _MOST_ROWS if self.integrand.vectorized else _SLOW_ROWS
@@ -135,16 +135,3 @@ class Remote(Local):
             return [oldest]
         finished = wait(flight, return_when=FIRST_COMPLETED).done
         return sorted(finished, key=lambda future: future.exception() is not None)
-
-
-def execution_for(
-    integrand: Integrand,
-    strata: Sequence[Stratum],
-    chunk_size: Any,
-    workers: Any,
-    executor: Any,
-    eager: bool = False,
-) -> Local:
-    """Check the arguments. See `Remote` for `eager`."""
-    local = Local(integrand, strata, chunk_size, threads.count(workers))
-    return local if executor is None else Remote(local, executor, workers is not None, eager)

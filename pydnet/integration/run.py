@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import operator
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -12,46 +11,30 @@ from typing import TYPE_CHECKING, Any
 from .._support import checks, limits, threads
 from .._support.interrupts import uninterrupted
 from ..io.files import as_path
-from ..measures.mixture import strata_of
+from ..measures.joint.mixture import strata_of
 from ..nets import Rule
 from ..weights import Weights
-from . import checkpoint, tailoring
-from .allocation import Reckoning, reckon
-from .batch import Batch
-from .estimand import Estimand
-from .goal import Goal
-from .plan import Plan
-from .proofs import UnreachableToleranceError
-from .report import report
-from .result import IntegrationResult
-from .saved import History, Saved
+from .default_method import default_plan
+from .evaluation.accumulator import Summary
+from .evaluation.values import summarize
+from .planning.pilot import PILOT_AT, after_pilot
+from .planning.plan import Plan
+from .problem.estimand import Estimand
+from .problem.goal import Goal
+from .problem.options import Options
+from .results.report import report
+from .results.result import IntegrationResult
+from .state.allocation import Assessment, assess
+from .state.batch import Batch
+from .state.sampler_state import SamplerState
 from .stopping import Stage, Verdict, rule_for
-from .strand import Strand
-from .tally import Summary
-from .values import summarize
+from .storage import checkpoint
+from .storage.saved import History, Saved
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _BATCH_VALUES = 2**20  # coordinates of nodes in a batch, by default
-_REPLICATES = 8  # where the method is pydnet's: their blocks make up for what they lack
-_TAILORED_N = 2 * tailoring.PILOT_N  # where a second rule is tried
-
-
-def _chosen(plan: Plan, goal: Goal) -> Plan:
-    """Return pydnet's method for a tolerance. A proof gains most from one large scramble."""
-    if not plan.has_promise or plan.estimand.is_function or not rule_for(goal, plan).proves:
-        return plan.choosing(_REPLICATES)
-    plan = plan.choosing(1)
-    n = rule_for(goal, plan).first_size()
-    samplers = [tailoring.searched(x, n) for x in plan.samplers]
-    if all(map(operator.is_, samplers, plan.samplers)):
-        return plan
-    other = Plan(samplers, plan.estimand, False, True)
-    with contextlib.suppress(UnreachableToleranceError):
-        if rule_for(goal._replace(max_n=n // 2), other).first_size() < n:
-            return other
-    return plan
 
 
 class Run:
@@ -106,81 +89,83 @@ class Run:
         controls: tuple[Any, ArrayLike] | None = None,
         log: bool = False,
     ) -> None:
-        strata, goal = strata_of(measure), Goal.checked(n, atol, rtol, confidence, max_n)
-        plan = Plan.checked(
-            strata,
-            Estimand.checked(of, controls, log),
-            rule=rule,
-            promise=(weights, norm, p),
-            center=center,
-            replicates=replicates,
-            rng=rng,
-            workers=threads.count(workers),
-        )
-        if goal.has_tolerance and rule is None and n is None and replicates is None:
-            plan = _chosen(plan, goal)
-        self._seeded = rng is not None
+        self._start(Options.checked(locals()))
+
+    @classmethod
+    def from_options(cls, options: Options) -> Run:
+        """Return the run for arguments that are checked already; for pydnet's own packages."""
+        run = object.__new__(cls)
+        Run._start(run, options)
+        return run
+
+    def _start(self, options: Options) -> None:
+        plan, goal = Plan.of(options), options.goal
+        plan = default_plan(plan, goal) if options.leaves_method_open else plan
+        self._seeded = options.seeded
         self._begin(plan, goal, [], History(None, 0, plan.digest, {}))
 
-    def _begin(self, plan: Plan, goal: Goal, strands: list[Strand], history: History) -> None:
-        """Take up a goal, keeping what some strands have. An error leaves the run as it was."""
+    def _begin(self, plan: Plan, goal: Goal, states: list[SamplerState], history: History) -> None:
+        """Take up a goal, keeping the values that are in. An error leaves the run as it was."""
         rule = rule_for(goal, plan)
-        first, reached = rule.first_size(), max((x.n for x in strands), default=0)
+        first, reached = rule.first_size(), max((x.n for x in states), default=0)
         if first < reached and not goal.has_tolerance:
             raise ValueError(
                 f"n must be at least {reached}, which the run has reached, not {first}"
             )
         n = first if rule.adapts and not plan.has_promise else max(first, reached)
         plan.prover.at(n)  # a bound that is refused costs no values of f
-        if any(x.ledger.pending and x.sampler.grid(n) != x.sampler.grid(x.n) for x in strands):
+        if any(x.points.pending and x.sampler.grid(n) != x.sampler.grid(x.n) for x in states):
             raise ValueError("the centred nodes move for this goal; tell the pending batches first")
-        if len(strands) > len(plan.samplers):  # of two rules for one measure, one is enough
-            growing = [max(range(2), key=lambda k: strands[k].n)]
+        if plan.adapted:  # of two rules for one measure, one is enough
+            growing = [max(range(2), key=lambda k: states[k].n)]
         else:
-            strands = strands or [Strand(x, plan, n, pilot=plan.pilot) for x in plan.samplers]
-            growing = list(range(len(strands)))
+            states = states or [SamplerState(x, plan, n) for x in plan.samplers]
+            growing = list(range(len(states)))
         with uninterrupted():
-            self._plan, self._goal, self._rule, self._strands = plan, goal, rule, list(strands)
+            self._plan, self._goal, self._rule, self._states = plan, goal, rule, list(states)
             self._doublings, self._discarded, self._origin, self.info = history
             self._doublings = self._doublings if first < reached else None
-            self._end: tuple[Reckoning, Verdict] | None = None
+            self._end: tuple[Assessment, Verdict] | None = None
             self._error: float | None = None
             for k in growing:
                 self._grow(k, n)
 
     def _grow(self, k: int, n: int) -> None:
-        if n <= (old := self._strands[k]).n:
+        if n <= (old := self._states[k]).n:
             return
         sampler, moves = (
-            tailoring.grown(old.sampler, n),
+            old.sampler.grown(n),
             old.sampler.grid(n) != old.sampler.grid(old.n),
         )
-        tally, pilot = None if moves else old.tally, old.nodes.reading.pilot
-        strand = Strand(sampler, self._plan, n, tally, old.ledger.pending, pilot)
+        accumulator = None if moves else old.accumulator
+        state = SamplerState(sampler, self._plan, n, accumulator, old.points.pending)
         with uninterrupted():
-            self._strands[k], self._doublings = strand, None
-            self._discarded += old.tally.points * moves
+            self._states[k], self._doublings = state, None
+            self._discarded += old.accumulator.points * moves
 
     def _settle(self) -> None:
         """If every value of a stage is in, ask the stopping rule what follows."""
-        plan, rule, strands = self._plan, self._rule, self._strands
-        if self._end is not None or not all(x.ledger.is_empty for x in strands):
+        plan, rule, states = self._plan, self._rule, self._states
+        if self._end is not None or not all(x.points.is_empty for x in states):
             return
-        now = reckon(plan, strands, self._goal.confidence, rule.most)
+        now = assess(plan, states, self._goal.confidence, rule.most)
         adapts = rule.adapts and not plan.has_promise
-        n = strands[now.neediest].n if adapts else max(strands[k].n for k in now.leaders)
-        verdict = rule.judge(Stage(n, now.found, self._doublings))
-        self._error = None if now.found.radius is None else float(abs(now.found.radius).max())
+        n = states[now.next_to_grow].n if adapts else max(states[k].n for k in now.in_use)
+        verdict = rule.judge(Stage(n, now.statistics, self._doublings))
+        self._error = (
+            None if now.statistics.radius is None else float(abs(now.statistics.radius).max())
+        )
         if verdict.go_on_to is None:
             self._end, self._doublings = (now, verdict), verdict.doublings
             return
-        if adapts and n == _TAILORED_N and len(strands) == 1 and strands[0].tally.pilot is not None:
-            pilot = strands[0].tally.pilot, now.found.rate, plan.estimand.log
-            if sampler := tailoring.tailored(plan.samplers[0], *pilot):
-                strands.append(Strand(sampler, plan, n))
+        if adapts and n == PILOT_AT and plan.kept and not plan.adapted:
+            assert states[0].accumulator.kept is not None
+            plan = after_pilot(plan, states[0].accumulator.kept, now.statistics.rate)
+            if fresh := [SamplerState(x, plan, n) for x in plan.adapted]:
+                self._plan, self._states = plan, states + fresh
                 return
         with contextlib.nullcontext() if adapts else uninterrupted():  # parts keep one size
-            for k in [now.neediest] if adapts else now.leaders:
+            for k in [now.next_to_grow] if adapts else now.in_use:
                 self._grow(k, verdict.go_on_to)
 
     def _history(self) -> History:
@@ -194,28 +179,30 @@ class Run:
 
     @property
     def pending(self) -> tuple[Batch, ...]:
-        """The batches that were asked for and not told, the oldest of each strand first."""
+        """The batches that were asked for and not told, the oldest of each sampler first."""
         return tuple(
-            Batch(spans, k, self._origin, strand.nodes)
-            for k, strand in enumerate(self._strands)
-            for spans in strand.ledger.pending
+            Batch(spans, k, self._origin, state.nodes)
+            for k, state in enumerate(self._states)
+            for spans in state.points.pending
         )
 
     @property
     def told(self) -> int:
         """The number of nodes whose values have been told."""
-        return sum(x.tally.points for x in self._strands) + self._discarded
+        return sum(x.accumulator.points for x in self._states) + self._discarded
 
     @property
     def wanted(self) -> int:
         """The number of values that the run is sure to need still, pending ones included."""
         self._settle()
-        return sum(x.wanted for x in self._strands)
+        return sum(x.wanted for x in self._states)
 
     @property
     def shape(self) -> tuple[int, ...] | None:
         """The shape of the value at one node, once any is told."""
-        return next((x.tally.shape for x in self._strands if x.tally.shape is not None), None)
+        return next(
+            (x.accumulator.shape for x in self._states if x.accumulator.shape is not None), None
+        )
 
     @property
     def error(self) -> float | None:
@@ -233,9 +220,9 @@ class Run:
         rows = min(size, self.wanted)
         limits.require_memory(24 * rows * s, f"a batch of size {rows}", "ask for fewer nodes")
         with uninterrupted():
-            for k, strand in enumerate(self._strands):
-                if spans := strand.ledger.take(size):
-                    return Batch(spans, k, self._origin, strand.nodes)
+            for k, state in enumerate(self._states):
+                if spans := state.points.take(size):
+                    return Batch(spans, k, self._origin, state.nodes)
         return None
 
     def tell(self, batch: Batch, values: Any) -> None:
@@ -249,22 +236,22 @@ class Run:
         checks.instance("batch", batch, Batch, "a Batch from ask or pending")
         if batch.origin != self._origin:
             raise ValueError(f"batch {batch.name} belongs to another run")
-        strand = self._strands[batch.strand] if batch.strand < len(self._strands) else None
-        if strand is None or batch.spans not in strand.ledger.pending:
+        state = self._states[batch.strand] if batch.strand < len(self._states) else None
+        if state is None or batch.spans not in state.points.pending:
             raise ValueError(
                 f"batch {batch.name} is not pending: it was told already, or was asked for after "
                 "this copy of the run was saved"
             )
         subject = "f returned" if isinstance(values, Summary) else "values has"
         if not isinstance(values, Summary):  # an executor sends one in place of the values
-            values = summarize(values, batch.spans, strand.nodes, subject)
+            values = summarize(values, batch.spans, state.nodes, subject)
         if self.shape not in (None, values.shape):
             raise ValueError(
                 f"{subject} values of shape {self.shape} at first, and then {values.shape}"
             )
         with uninterrupted():
-            strand.tally.add(values, strand.nodes.reading)
-            del strand.ledger.pending[batch.spans]
+            state.accumulator.add(values, state.nodes.reading)
+            del state.points.pending[batch.spans]
 
     def result(self) -> IntegrationResult:
         """Return the result of a run that is done. It warns as `integrate` does."""
@@ -278,8 +265,8 @@ class Run:
         return report(
             self._plan,
             self._goal,
-            [self._strands[k] for k in now.leaders],
-            now.found,
+            [self._states[k] for k in now.in_use],
+            now.statistics,
             complaint=verdict.complaint,
             guarantee=verdict.guarantee,
             doublings=verdict.doublings,
@@ -311,11 +298,11 @@ class Run:
         elif n is None and old.has_tolerance:
             n = old.n  # where doubling started
         goal = Goal.checked(n, atol, rtol, old.confidence, old.max_n if max_n is None else max_n)
-        self._begin(self._plan, goal, self._strands, self._history())
+        self._begin(self._plan, goal, self._states, self._history())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to an HDF5 file, without pickles. A failure leaves the old file whole."""
-        checkpoint.write(as_path(path), self._plan, self._goal, self._strands, self._history())
+        checkpoint.write(as_path(path), self._plan, self._goal, self._states, self._history())
 
     @classmethod
     def load(
@@ -340,13 +327,17 @@ class Run:
         return run
 
     def _restore(self, saved: Saved, plan: Plan, goal: Goal, keep_pending: bool) -> None:
-        strands = []
-        for k, x in enumerate(saved.strands):
-            sampler, pilot = plan.samplers[k % saved.parts], plan.pilot
-            if k == saved.parts:
-                sampler, pilot = sampler.but(base=x.base, keys=x.keys, shifted=x.shifted), 0
-            strands.append(Strand(sampler, plan, x.n, x.tally, x.pending * keep_pending, pilot))
-        self._begin(plan, goal, strands, saved.history)
+        plan = plan.adapting(
+            [
+                plan.samplers[0].but(base=x.base, keys=x.keys, shifted=x.shifted)
+                for x in saved.states[saved.parts :]
+            ]
+        )
+        states = [
+            SamplerState(sampler, plan, x.n, x.accumulator, x.pending * keep_pending)
+            for sampler, x in zip(plan.samplers + plan.adapted, saved.states)
+        ]
+        self._begin(plan, goal, states, saved.history)
         self._seeded = True
 
     def resume(self, path: str | os.PathLike[str]) -> None:

@@ -25,22 +25,22 @@ _COMPRESSION = 1024  # a dataset may be this many times larger than its place in
 
 def is_hdf5(stream: IO[bytes]) -> bool:
     """Tell whether a seekable stream is an HDF5 file, perhaps after a user block."""
-    size, offset, found = stream.seek(0, os.SEEK_END), 0, False
-    while offset < size and not found:
+    size, offset, matches = stream.seek(0, os.SEEK_END), 0, False
+    while offset < size and not matches:
         stream.seek(offset)
-        found = stream.read(len(SIGNATURE)) == SIGNATURE
+        matches = stream.read(len(SIGNATURE)) == SIGNATURE
         offset = max(2 * offset, _FIRST_USER_BLOCK)
     stream.seek(0)
-    return found
+    return matches
 
 
 def digest(attributes: Iterable[Any], datasets: Iterable[tuple[str, Array]]) -> str:
     """Return the checksum of some values and arrays."""
-    found = hashlib.sha256(" ".join(map(str, attributes)).encode())
+    checksum = hashlib.sha256(" ".join(map(str, attributes)).encode())
     for name, array in datasets:
-        found.update(f" {name} {'x'.join(map(str, array.shape))} ".encode())
-        found.update(array.tobytes())
-    return found.hexdigest()
+        checksum.update(f" {name} {'x'.join(map(str, array.shape))} ".encode())
+        checksum.update(array.tobytes())
+    return checksum.hexdigest()
 
 
 @uninterrupted()

@@ -94,8 +94,8 @@ class Lines:
 
     def noted(self, label: str) -> str | None:
         """Return the number in a comment such as "# coordinates: 5"."""
-        found = re.search(rf"^{label}: ([0-9]{{1,20}})$", "\n".join(self.preamble), re.MULTILINE)
-        return found[1] if found else None
+        match = re.search(rf"^{label}: ([0-9]{{1,20}})$", "\n".join(self.preamble), re.MULTILINE)
+        return match[1] if match else None
 
     def finish(self) -> None:
         """Check that nothing is left, and that the file does not stop inside its last number."""

@@ -158,19 +158,19 @@ def read_text(name: str, text: str, format: str | None) -> Rule:
     if not attempts:
         fitting = [d for d in DIALECTS if format in (None, d.format)]
         attempts = [(d, False) for d in fitting] + [(d, True) for d in fitting if d.phrase]
-    found, failures = [], []
+    rules, failures = [], []
     for dialect, interlaced in attempts:
         lines = Lines(name, text)
         try:
-            found.append(dialect.read(lines, interlaced=interlaced))
+            rules.append(dialect.read(lines, interlaced=interlaced))
         except FormatError as error:
             failures.append((lines.number, dialect.format, error))
-        if found and dialects:
+        if rules and dialects:
             break
-    if len(set(found)) > 1:
+    if len(set(rules)) > 1:
         lines.fail("the file fits several formats; name it in a first line such as '# dnet'", 1)
-    if found:
-        return found[0]
+    if rules:
+        return rules[0]
     if lines.preamble[:1] == ["lattice"] or any(
         "parameters for a lattice" in line for line in lines.preamble
     ):

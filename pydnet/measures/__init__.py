@@ -1,13 +1,14 @@
 """Boxes, measures on a line, their products, and maps and mixtures of those."""
 
+from .._moved import keep_old_paths
 from .base import Measure
-from .box import Box
-from .brownian import BrownianMotion
-from .copula import Copula
-from .gaussian import Gaussian
+from .joint.box import Box
+from .joint.brownian import BrownianMotion
+from .joint.copula import Copula
+from .joint.gaussian import Gaussian
+from .joint.mixture import Mixture
+from .joint.product import ProductMeasure
 from .marginal import Marginal
-from .mixture import Mixture
-from .product import ProductMeasure
 
 __all__ = [
     "Box",
@@ -19,3 +20,6 @@ __all__ = [
     "Mixture",
     "ProductMeasure",
 ]
+
+
+keep_old_paths(__name__)

@@ -10,8 +10,8 @@ import numpy as np
 from .._core.types import Array, Floats
 from .._support import checks
 from .._support.frozen import Frozen
-from . import packing
-from .laws import Laws
+from .core import pickling
+from .core.marginal_set import MarginalSet
 
 
 class Transform(Frozen):
@@ -19,7 +19,7 @@ class Transform(Frozen):
 
     thread_safe = True  # false where it calls a user's code
     caveat: str | None = None  # what a proof for the mapped measure rests on
-    laws: tuple[Laws, ...] = ()  # that it inverts
+    laws: tuple[MarginalSet, ...] = ()  # that it inverts
 
     def __call__(self, z: Floats) -> Array:
         """Return the image; `z` may be overwritten."""
@@ -30,10 +30,18 @@ class Transform(Frozen):
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"packed": packing.pack(super().__getstate__())}
+        return {"packed": pickling.pack(super().__getstate__())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(**packing.unpack(state))
+        self._set(**pickling.unpack(state))
+
+
+class NodeWeight(Transform):
+    """A density against a product measure, by which the value at each node is multiplied."""
+
+    def log_weights(self, z: Floats) -> Floats:
+        """Return its logarithm at each row of z, which it must not change."""
+        raise NotImplementedError
 
 
 class Chain(Transform):

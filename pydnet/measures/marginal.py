@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from .._core.types import Floats
 from .._support import checks
 from .._support.frozen import Frozen, cached
-from .density import Density
-from .functions import Distribution, Quantile
-from .law import Law
-from .laws import check_arrival
-from .piecewise import empirical, histogram
+from .core.law import Law
+from .core.marginal_set import check_arrival
+from .univariate.density import Density
+from .univariate.functions import FromCdf, FromQuantiles
+from .univariate.piecewise import empirical, histogram
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -73,7 +73,7 @@ class Marginal(Frozen):
             for end in "ab"
         )
         u_error = checks.real("_u_error", self._u_error, 0, 1, "[)")
-        return Quantile(self._quantiles, a, b, type(self).__name__, u_error)
+        return FromQuantiles(self._quantiles, a, b, type(self).__name__, u_error)
 
     @staticmethod
     def from_pdf(f: Callable[..., Any], a: float, b: float, *, points: ArrayLike = ()) -> Marginal:
@@ -98,14 +98,14 @@ class Marginal(Frozen):
     @staticmethod
     def from_cdf(cdf: Callable[..., Any], a: float = -math.inf, b: float = math.inf) -> Marginal:
         """Return the measure on [a, b] with a distribution function, which may jump or be flat."""
-        return Marginal.from_law(Distribution(cdf, a, b))
+        return Marginal.from_law(FromCdf(cdf, a, b))
 
     @staticmethod
     def from_ppf(
         ppf: Callable[..., Any], a: float | None = None, b: float | None = None
     ) -> Marginal:
         """Return the measure with a quantile function; a and b default to its values at 0 and 1."""
-        return Marginal.from_law(Quantile(ppf, a, b))
+        return Marginal.from_law(FromQuantiles(ppf, a, b))
 
     @staticmethod
     def from_histogram(counts: ArrayLike, edges: ArrayLike) -> Marginal:

@@ -17,7 +17,7 @@ from .._support.rounding import Wide
 from ..figures.analytic import ANALYTIC_FIGURES, guide, resolved, tables_of
 from ..figures.kernels import Kernel
 from ..figures.syndromes import Syndromes
-from ..measures.domain import Domain
+from ..measures.joint.domain import Domain
 from ..weights import Weights
 from ..weights.structures.base import Kernels, Structure
 from . import close_calls

@@ -46,9 +46,9 @@ def least_unused(tied: Array, chosen: list[int]) -> int:
 def _by_index(table: Floats, g: int, modulus: int) -> Floats:
     """Look up a table of the 2^m cells at the points of the component g, in natural order."""
     columns = matrices.lattice_columns(np.array([g], np.uint64), modulus)[0]
-    found = np.empty(len(table))
-    products.look_up(found, columns >> np.uint64(64 - len(columns)), table)
-    return found
+    values = np.empty(len(table))
+    products.look_up(values, columns >> np.uint64(64 - len(columns)), table)
+    return values
 
 
 class Direct:
@@ -76,9 +76,9 @@ class Direct:
 
             def score(start: int) -> list[float]:
                 some = candidates[start : start + step].tolist()
-                found = [cbc.cyclic_dot(q, *self.values(table, g)) for g in some]
+                dots = [cbc.cyclic_dot(q, *self.values(table, g)) for g in some]
                 progress.advance(len(some))
-                return found
+                return dots
 
             scores = np.concatenate(
                 threads.run(score, range(0, len(candidates), step), self.workers)
@@ -148,9 +148,9 @@ class Cyclic:
     def at(self, places: Array) -> Array:
         """Return the candidates whose scores a correlation has at these places."""
         powers = -places % self.n
-        found = self.candidates[powers]
-        self._logarithms.update(zip(found[:_RESCORED].tolist(), powers[:_RESCORED].tolist()))
-        return found
+        candidates = self.candidates[powers]
+        self._logarithms.update(zip(candidates[:_RESCORED].tolist(), powers[:_RESCORED].tolist()))
+        return candidates
 
     def values(self, table: Floats, g: int) -> tuple[Floats, int]:
         """As `Direct.values`. The array holds until the next call."""

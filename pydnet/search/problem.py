@@ -10,7 +10,7 @@ from .. import _data
 from .._support import checks, limits, threads
 from ..figures.composite import domain_for
 from ..figures.kernels import Kernel, Setting, kernel_of
-from ..measures.domain import as_box
+from ..measures.joint.domain import as_box
 from ..nets import PolynomialLattice, Rule
 from ..weights.base import Weights, as_weights
 

@@ -13,7 +13,7 @@ from .._core import matrices, poly
 from .._support import checks, limits, threads
 from .._support.progress import Progress
 from ..figures.evaluate import check_work, evaluate
-from ..measures.domain import Domain
+from ..measures.joint.domain import Domain
 from ..nets import PolynomialLattice
 from ..weights import Weights
 from .problem import Problem

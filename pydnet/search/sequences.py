@@ -12,7 +12,7 @@ from .._support.rounding import Wide
 from ..figures.analytic import digit_terms, guide, product_guide, resolved
 from ..figures.kernels import Kernel, Setting, kernel_of
 from ..figures.syndromes import Syndromes
-from ..measures.domain import Domain, measure_of
+from ..measures.joint.domain import Domain, measure_of
 from ..nets import DigitalSequence
 from ..weights import Weights
 from ..weights.structures import Structure
@@ -115,5 +115,5 @@ def sequence_search(
     problem = problem._replace(figure=resolved(figure, weights, problem.domain, m, 1))
     search = _by_digits if problem.figure == "digit" else _by_levels
     with threads.kept():
-        found = search(problem, sizes, checks.generator(rng), progress)
-    return problem.recorded(found, "sequence_search", m=m, m_min=sizes[0])
+        best = search(problem, sizes, checks.generator(rng), progress)
+    return problem.recorded(best, "sequence_search", m=m, m_min=sizes[0])

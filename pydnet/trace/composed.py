@@ -12,12 +12,12 @@ from .._support import limits
 from .._support.interval import Interval
 from ..measures import ProductMeasure
 from ..measures.base import Transform
-from ..measures.errors import NoFormulaError
-from ..measures.strata import Stratum
-from .builder import Builder
+from ..measures.core.errors import NoFormulaError
+from ..measures.joint.strata import Stratum
 from .derived import DerivedWeights, definition_of, derive_weights
-from .formula import Formula
-from .recorder import record
+from .formula.graph import Formula
+from .record.builder import Builder
+from .record.recorder import record
 
 _SAME = 2.0**-30  # by this share a function's value may lie outside the range of its formula
 
@@ -66,12 +66,12 @@ def enclose_function(g: Callable[[Any], Any], box: Interval) -> Interval:
     roots = record(lambda x: g(x.reshape(box.shape) if box.shape else x[0]), builder, False)
     builder.check_domains(roots.ravel().tolist())
     ranges = Interval.stack([builder.ranges[builder.simplified(k)] for k in roots.ravel().tolist()])
-    found = Interval(ranges.lo.reshape(roots.shape), ranges.hi.reshape(roots.shape))
+    enclosure = Interval(ranges.lo.reshape(roots.shape), ranges.hi.reshape(roots.shape))
     with np.errstate(all="ignore"):
         value = np.asarray(g((box.lo / 2 + box.hi / 2)[()]))
         slack = _SAME * np.abs(value)
-        if value.shape != found.shape or np.any(
-            (value < found.lo - slack) | (value > found.hi + slack)
+        if value.shape != enclosure.shape or np.any(
+            (value < enclosure.lo - slack) | (value > enclosure.hi + slack)
         ):
             raise here.refusal("does not give the value of its recorded formula")
-    return found
+    return enclosure

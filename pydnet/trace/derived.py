@@ -17,13 +17,14 @@ from ..figures.composite import CompositeWeights, Part
 from ..measures import ProductMeasure
 from ..weights.structures import Listed, Orders, Structure
 from ..weights.subsets import Subsets
-from .builder import Builder
-from .divergence import outgrows_tails
-from .errors import Origin
-from .formula import Formula
-from .parts import Analysis
-from .ranges import at_points
-from .recorder import record
+from .analysis.divergence import outgrows_tails
+from .analysis.parts import Analysis
+from .analysis.ranges import at_points
+from .bounding import on_boxes, on_support, parts_of
+from .formula.errors import Origin
+from .formula.graph import Formula
+from .record.builder import Builder
+from .record.recorder import record
 
 _TRIAL_POINTS = 61
 _SAME = 2.0**-30  # f's values may differ from the formula's by this share, beside rounding
@@ -64,7 +65,7 @@ class DerivedWeights(CompositeWeights):
 
     @cached
     def _outputs(self) -> list[list[Part]]:
-        return [self._analysis.parts(root) for root in dict.fromkeys(self._plain)]
+        return [parts_of(self._analysis, root) for root in dict.fromkeys(self._plain)]
 
     @property
     def outputs(self) -> list[list[Part]]:
@@ -73,7 +74,8 @@ class DerivedWeights(CompositeWeights):
     @cached
     def _first_order(self) -> Structure:
         roots = list(dict.fromkeys(self._plain))
-        series, listed = self._analysis.on_box(roots), self._analysis.listed(roots)
+        series = on_support.weights(self._analysis, roots)
+        listed = on_boxes.weights(self._analysis, roots)
         if listed is None:
             return (
                 series.structure if series else Orders(np.ones(self.s), np.full(self.s, math.inf))

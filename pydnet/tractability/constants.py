@@ -11,7 +11,7 @@ from .._core.types import Floats
 from .._support import checks
 from .._support.interval import Interval
 from .._support.rounding import Wide
-from ..measures.domain import Domain
+from ..measures.joint.domain import Domain
 from ..weights import Weights
 from .families import LN2, Family, as_family
 from .laws import DecayWeights
@@ -98,19 +98,19 @@ def cutoff(
 
 
 def _log_constant(family: Family, sums: Finite | Law, delta: float, q: float, kind: str) -> float:
-    found = math.inf
+    least = math.inf
     if kind != "positive" and sums.converges(q):
         slope = family.step / (math.e * delta * LN2)
         if family.name == "polynomial":
-            found = LN2 + sums.norm(lambda orders: np.maximum(2, slope * orders), q)
+            least = LN2 + sums.norm(lambda orders: np.maximum(2, slope * orders), q)
         else:
-            found = math.log(family.lead) + sums.norm(lambda orders: slope * orders, q)
+            least = math.log(family.lead) + sums.norm(lambda orders: slope * orders, q)
     if kind != "general":
         # For delta past the paper's range, b is 0 and the base is below 1: the proof holds with 1.
         base = max(float(_tails(sums)[0]) + math.log(family.divisor / (delta * LN2)), 0)
         if base < math.inf:
-            found = min(found, math.log(family.lead) + base * _cutoff(family, sums, delta))
-    return found
+            least = min(least, math.log(family.lead) + base * _cutoff(family, sums, delta))
+    return least
 
 
 def constant(

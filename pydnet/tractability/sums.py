@@ -17,7 +17,7 @@ from .._support.logs import log_of
 from .._support.rounding import Wide
 from ..bounds.methods import on_domain
 from ..measures import Box, ProductMeasure
-from ..measures.domain import sides_of
+from ..measures.joint.domain import sides_of
 from ..weights.base import Weights, as_weights
 from .families import LN2, Family
 from .laws import DecayWeights
@@ -155,10 +155,10 @@ class Law:
         return float(np.logaddexp(_log_sum(logs + q * orders * factors), rest)) / q
 
     def plain(self, y: float) -> float:
-        found = self.norm(lambda orders: np.full(len(orders), y), 1, linear=False)
+        value = self.norm(lambda orders: np.full(len(orders), y), 1, linear=False)
         # The paper's product bound: prod (1 + y term_i).
         tail = math.exp(min(math.log(y) + self.beyond(len(self._head)), 700))
-        return min(found, float(np.logaddexp(0, math.log(y) + self.terms()).sum()) + tail)
+        return min(value, float(np.logaddexp(0, math.log(y) + self.terms()).sum()) + tail)
 
 
 def sums_for(family: Family, weights: Any, domain: Any) -> Finite | Law:

@@ -98,9 +98,9 @@ class Growth(Frozen):
         """Return Gamma_l for l = 1 ... count."""
         if self.constant:
             return self.table[np.zeros(count, np.intp)]
-        found = wide_up(self.logs(count))
-        found[: len(self.table)] = self.table[:count]
-        return found
+        values = wide_up(self.logs(count))
+        values[: len(self.table)] = self.table[:count]
+        return values
 
     def series(self, rho: float, first: int, shifts: Any = 0) -> Any:
         """Return ln of the sum over k >= first of Gamma_(k + shift) rho^k / k!, or inf."""

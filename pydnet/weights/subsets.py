@@ -66,14 +66,14 @@ def heaviest(log_x: Floats, log_orders: dict[int, float], count: int) -> list[tu
         (-log - sums[order], order, ()) for order, log in log_orders.items() if order <= len(logs)
     ]
     heapq.heapify(heap)
-    found: list[tuple[int, ...]] = []
+    subsets: list[tuple[int, ...]] = []
     members = 0
-    while heap and len(found) < count and members < 64 * count:
+    while heap and len(subsets) < count and members < 64 * count:
         cost, fixed, moved = heapq.heappop(heap)
-        found.append(tuple(sorted(ranked[:fixed] + [ranked[r] for r in moved])))
-        members += len(found[-1])
+        subsets.append(tuple(sorted(ranked[:fixed] + [ranked[r] for r in moved])))
+        members += len(subsets[-1])
         if fixed and fixed < (moved[0] if moved else len(logs)):
             heapq.heappush(heap, (cost + logs[fixed - 1] - logs[fixed], fixed - 1, (fixed, *moved)))
         if moved and (r := moved[0]) + 1 < (moved[1] if len(moved) > 1 else len(logs)):
             heapq.heappush(heap, (cost + logs[r] - logs[r + 1], fixed, (r + 1, *moved[1:])))
-    return found
+    return subsets

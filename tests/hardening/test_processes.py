@@ -209,14 +209,14 @@ def test_an_unbuilt_checkout_says_what_to_run(root, tmp_path):
 
 
 LAYERS = [
-    "_core _version include",
+    "_core _version _moved include",
     "_support",
     "gf2 _data",
     "nets weights measures",
     "basis figures tables",
     "trace",
     "bounds search norms",
-    "tractability io",
+    "tractability io adaptation",
     "integration",
     "qmc plot cli",
     "__main__",

@@ -206,9 +206,9 @@ def test_a_process_that_is_killed_resumes(tmp_path):
     path, chance = tmp_path / "run.h5", random.Random(0)
     code = f"""
 import signal, time, pydnet
-from pydnet.integration import api
+from pydnet.integration import driver
 signal.signal(signal.SIGINT, signal.default_int_handler)
-api._WORK_PER_SAVE = 0  # so that most kills come during a save
+driver._WORK_PER_SAVE = 0  # so that most kills come during a save
 def f(x):
     print(flush=True)
     return 1 / (2 + x[:, 0] + x[:, 1] * x[:, 1])

@@ -1,7 +1,7 @@
 """When a run stops: one rule a file."""
 
-from ..goal import Goal
-from ..plan import Plan
+from ..planning.plan import Plan
+from ..problem.goal import Goal
 from .base import Stage, StoppingRule, Verdict
 from .estimated import EstimatedError
 from .fixed import FixedSize

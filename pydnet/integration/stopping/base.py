@@ -5,20 +5,25 @@ from __future__ import annotations
 import abc
 from typing import NamedTuple
 
-from ..goal import Goal
-from ..plan import Plan
-from ..statistics import Statistics
+from ..estimation.statistics import Statistics
+from ..planning.plan import Plan
+from ..problem.goal import Goal
 
 
 class Stage(NamedTuple):
     """All values at the first n points of each replicate are in.
 
-    For a rule that `adapts`, n is that of the strand that would grow next.
+    For a rule that `adapts`, n is that of the sampler that would grow next.
     """
 
     n: int
-    found: Statistics
+    statistics: Statistics
     doublings: int | None  # after which an earlier goal stopped here because of the values
+
+    @property
+    def found(self) -> Statistics:
+        """The name of `statistics` in release 0.2, for stopping rules written then."""
+        return self.statistics
 
 
 class Verdict(NamedTuple):
@@ -33,7 +38,7 @@ class Verdict(NamedTuple):
 class StoppingRule(abc.ABC):
     """Keeps no state of its own, so a saved run needs only its goal."""
 
-    adapts = False  # it lets the run choose which of its strands grows
+    adapts = False  # it lets the run choose which of its samplers grows
     proves = False
 
     def __init__(self, goal: Goal, plan: Plan) -> None:

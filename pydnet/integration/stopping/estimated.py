@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._core.types import Array
 from ..._support.interval import EPS
-from ..report import outputs
-from ..tails import NO_MEAN
+from ..estimation.tails import NO_MEAN
+from ..results.report import outputs
 from .base import Stage, StoppingRule, Verdict, out_of_points
 
 _TRUSTED_N = 2**14  # before it, an output that has not varied may have missed a rare event
@@ -24,30 +24,30 @@ class EstimatedError(StoppingRule):
 
     def _hopeless(self, stage: Stage) -> dict[str, Array]:
         """Mark the outputs that more points do not seem to help, by the reason."""
-        found, size = stage.found, np.abs(stage.found.estimate)
-        assert found.radius is not None and found.tail_shape is not None
+        statistics, size = stage.statistics, np.abs(stage.statistics.estimate)
+        assert statistics.radius is not None and statistics.tail_shape is not None
         zero = (
-            found.both_signs
-            & (size <= _NEAR_ZERO * np.abs(found.radius))
+            statistics.both_signs
+            & (size <= _NEAR_ZERO * np.abs(statistics.radius))
             & (self.goal.absolute == 0)
         )
         return {
-            "may have no mean, so heavy is its tail": found.tail_shape > NO_MEAN,
+            "may have no mean, so heavy is its tail": statistics.tail_shape > NO_MEAN,
             "cannot be told from zero, which no rtol can meet; give atol": zero,
-            "is not finite near the means": ~np.isfinite(found.radius),
+            "is not finite near the means": ~np.isfinite(statistics.radius),
             "is asked for more digits than a float has": self.goal.tolerance(size)
-            < EPS * np.maximum(size, found.spread),
+            < EPS * np.maximum(size, statistics.spread),
         }
 
     def judge(self, stage: Stage) -> Verdict:
-        n, found = stage.n, stage.found
-        assert found.radius is not None and found.tail_shape is not None
+        n, statistics = stage.n, stage.statistics
+        assert statistics.radius is not None and statistics.tail_shape is not None
         # The method that pydnet chooses has half the replicates, and must look as far.
-        untrusted = found.constant & (n < _TRUSTED_N << self.plan.chosen)
-        tolerance = self.goal.tolerance(found.estimate)
+        untrusted = statistics.constant & (n < _TRUSTED_N << self.plan.chosen)
+        tolerance = self.goal.tolerance(statistics.estimate)
         untrusted &= (tolerance < np.inf) & self.plan.estimand.doubts_constants
-        unmet = (np.abs(found.radius) > tolerance) | ~np.isfinite(found.radius)
-        unmet = unmet | untrusted | (found.tail_shape > NO_MEAN)
+        unmet = (np.abs(statistics.radius) > tolerance) | ~np.isfinite(statistics.radius)
+        unmet = unmet | untrusted | (statistics.tail_shape > NO_MEAN)
         could_go_on = 2 * self.start <= self.most
         stop = Verdict(doublings=(n // self.start).bit_length() - 1 if could_go_on else None)
         if not unmet.any():

@@ -1,6 +1,7 @@
 """Stop at a size for which a proved bound meets `atol`. It is chosen before any value is seen."""
 
-from ..guarantees import guarantee_of
+from ..planning.choose_size import guaranteed_size
+from ..proof.propagate import guarantee_of
 from .base import Stage, StoppingRule, Verdict, out_of_points
 
 
@@ -15,17 +16,20 @@ class GuaranteedError(StoppingRule):
 
     def _choose(self, first: int) -> int:
         atol = float(self.goal.absolute.min())
-        return self.plan.prover.choose(atol, self.goal.confidence, first, self.most)
+        return guaranteed_size(self.plan.prover, atol, self.goal.confidence, first, self.most)
 
     def first_size(self) -> int:
         free = self.goal.n is None and not self.plan.is_fixed
         return self._choose(1 if free else self.start)
 
     def judge(self, stage: Stage) -> Verdict:
-        (n, found, doublings), atol = stage, self.goal.tolerance(stage.found.estimate).min()
+        (n, statistics, doublings), atol = (
+            stage,
+            self.goal.tolerance(stage.statistics.estimate).min(),
+        )
         proof = self.plan.prover.at(n)
         proof = proof if doublings is None else proof.stopped(doublings)
-        if kind := guarantee_of(proof, found, self.plan.estimand, self.goal.confidence, atol):
+        if kind := guarantee_of(proof, statistics, self.plan.estimand, self.goal.confidence, atol):
             return Verdict(guarantee=kind, doublings=doublings)
         if proof.least(self.goal.confidence) > atol and 2 * n <= self.most:  # an earlier goal's n
             return Verdict(go_on_to=self._choose(1 << n.bit_length()))

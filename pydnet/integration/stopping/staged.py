@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ...trace import NotProvableError
-from ..guarantees import allowed_error, guarantee_of, radii_of
-from ..proofs import UnreachableToleranceError
+from ..planning.choose_size import UnreachableToleranceError, allowed_error, guaranteed_size
+from ..proof.propagate import guarantee_of, radii_of
 from .base import Stage, StoppingRule, Verdict, out_of_points
 from .estimated import EstimatedError
 
@@ -30,19 +30,21 @@ class GuaranteedInStages(StoppingRule):
         return wanted and self.plan.prover.can_guarantee(self.start)
 
     def judge(self, stage: Stage) -> Verdict:
-        (n, found, _), confidence, estimand = stage, self.goal.confidence, self.plan.estimand
+        (n, statistics, _), confidence, estimand = stage, self.goal.confidence, self.plan.estimand
         doublings = (n // self.start).bit_length() - 1 if 2 * self.start <= self.most else None
         proof, stop = self.plan.prover.at(n), Verdict(doublings=doublings)
         proof = proof if doublings is None else proof.stopped(doublings)
         try:
-            radius = np.min(list(radii_of(proof, found, estimand, confidence).values()), axis=0)
+            radius = np.min(
+                list(radii_of(proof, statistics, estimand, confidence).values()), axis=0
+            )
         except NotProvableError:
             if self.plan.replicates > 1:
                 return EstimatedError(self.goal, self.plan).judge(stage)
             return stop._replace(complaint="no tolerance is met, as of cannot be read")
         with np.errstate(invalid="ignore"):
-            tolerance = self.goal.tolerance(np.fmax(np.abs(found.estimate) - radius, 0))
-        if kind := guarantee_of(proof, found, estimand, confidence, tolerance):
+            tolerance = self.goal.tolerance(np.fmax(np.abs(statistics.estimate) - radius, 0))
+        if kind := guarantee_of(proof, statistics, estimand, confidence, tolerance):
             return stop._replace(guarantee=kind)
         if not tolerance.all() or not np.isfinite(radius).all():
             if n * self.plan.replicates < _PATIENCE and _STEP * n <= self.most:
@@ -52,12 +54,12 @@ class GuaranteedInStages(StoppingRule):
             return stop._replace(complaint=f"with n = {n} {why}")
         # The next stage will prove at most this tolerance.
         most = allowed_error(
-            estimand, found.mean, self.goal.tolerance(np.abs(found.estimate) + radius)
+            estimand, statistics.mean, self.goal.tolerance(np.abs(statistics.estimate) + radius)
         )
-        if 2 * n > self.most or found.rounding > most or not most < math.inf:
+        if 2 * n > self.most or statistics.rounding > most or not most < math.inf:
             return stop._replace(complaint=out_of_points(n))
         try:
-            return Verdict(self.plan.prover.choose(most, confidence, 2 * n, self.most))
+            return Verdict(guaranteed_size(self.plan.prover, most, confidence, 2 * n, self.most))
         except UnreachableToleranceError as error:
             return stop._replace(
                 complaint=f"the tolerance cannot be guaranteed: the best bound is {error.best:.3g}"

@@ -41,9 +41,9 @@ class Listed(Structure):
 
     def values(self, subsets: Subsets) -> Wide:
         places = np.array([self._places.get(u, -1) for u in subsets.tuples()], np.intp)
-        found = Wide(np.zeros(len(places)))
-        found[places >= 0] = self.weights[places[places >= 0]]
-        return found
+        gammas = Wide(np.zeros(len(places)))
+        gammas[places >= 0] = self.weights[places[places >= 0]]
+        return gammas
 
     def _terms(self, x: Wide) -> Wide:
         return self.weights * self.subsets.products(x)

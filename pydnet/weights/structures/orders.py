@@ -93,12 +93,12 @@ class Orders(Structure):
     def heaviest(self, x: Wide, count: int) -> tuple[Subsets, bool]:
         x, logs = self.gamma * x, self.Gamma.log2()
         orders = {int(k) + 1: float(logs[k]) for k in np.flatnonzero(self.Gamma.positive)}
-        found, active = heaviest(x.log2(), orders, count), int(x.positive.sum())
-        left = len(found)
+        subsets, active = heaviest(x.log2(), orders, count), int(x.positive.sum())
+        left = len(subsets)
         for order in orders:
             if (left := left - math.comb(active, order)) < 0:
                 break
-        return Subsets.of(found), left == 0
+        return Subsets.of(subsets), left == 0
 
     def growth(self) -> Wide:
         Gamma = Wide(np.arange(self.s + 1) == 0)

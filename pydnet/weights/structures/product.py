@@ -69,8 +69,8 @@ class Product(Structure):
 
     def heaviest(self, x: Wide, count: int) -> tuple[Subsets, bool]:
         x = self.gamma * x
-        found = heaviest(x.log2(), dict.fromkeys(range(1, self.s + 1), 0.0), count)
-        return Subsets.of(found), len(found) == 2 ** int(x.positive.sum()) - 1
+        subsets = heaviest(x.log2(), dict.fromkeys(range(1, self.s + 1), 0.0), count)
+        return Subsets.of(subsets), len(subsets) == 2 ** int(x.positive.sum()) - 1
 
     def growth(self) -> Wide:
         return self.gamma.larger(self._times(self.gamma))

@@ -1,0 +1,1 @@
+"""From the sums of independent replicates to an estimate and its estimated error."""

@@ -1,0 +1,142 @@
+"""The means of the replicates, column by column, and how those of a mixture's parts add up."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core import summation
+from ..._core.types import Array, Floats
+from ..._support.interval import Interval
+from ...measures.joint.strata import Stratum
+from ..evaluation.accumulator import Accumulator, as_complex
+from ..proof import rounding
+from .tails import tails
+
+_EXACTLY = 2.0**-90  # of the largest value: double-double sums of the same values are this close
+
+
+class ReplicateMeans(NamedTuple):
+    """Each array has the columns of an `Accumulator` on its last axis, in units of 2^exponents."""
+
+    shape: tuple[int, ...]
+    is_complex: bool
+    exponents: Array
+    rounding: float  # bounds the distance of each mean from that of exact values at the nodes
+    heaviness: Floats  # see `Tails.shape`
+    # These are linear in the values.
+    mean: Floats
+    means: Floats  # of each replicate
+    deviations: Floats  # of those from the mean, with all their digits
+    blocks: Floats  # the same for equal blocks of each replicate, if the run keeps them
+    high: Floats
+    low: Floats
+    step: Floats  # what replicates that agree exactly may have missed
+    unseen: Floats
+
+
+_LINEAR = ReplicateMeans._fields[ReplicateMeans._fields.index("mean") :]
+
+
+def missable(trials: int, confidence: float) -> float:
+    """Return the probability of an event that so many trials miss with the risk 1 - confidence."""
+    return -math.expm1(math.log1p(-confidence) / trials)
+
+
+def means_of(
+    accumulator: Accumulator, n: int, blocks: int, confidence: float, stratum: Stratum
+) -> ReplicateMeans:
+    """Sum up replicates of n points each."""
+    assert accumulator.shape is not None
+    rows, parts = accumulator.totals(n, blocks)
+    total, count = functools.reduce(summation.merge, rows), len(rows)
+    if not np.isfinite(total).all():
+        raise ValueError("the sum of the values of f overflows; scale f down")
+    mean, (high, negated_low) = total[0] / (n * count), accumulator.extremes.max(axis=1)
+    # Replicates that agree exactly hit each level of f equally often. Another one might have had a
+    # hit more or less, with any probability that so many replicates can miss.
+    apart = np.abs((rows[:, 0] - rows[0, 0]) + (rows[:, 1] - rows[0, 1])).max(axis=0)
+    step = (high / n + negated_low / n) * missable(count, confidence)
+    marginal_shape = max(law.tail_shape for laws in stratum.all_laws for law in laws.distinct)
+    heavy = tails(accumulator.extremes, n * count, marginal_shape)
+    with np.errstate(over="ignore"):
+        largest = float(np.ldexp(total[2], accumulator.exponents).max())
+    return ReplicateMeans(
+        accumulator.shape,
+        accumulator.is_complex,
+        accumulator.exponents,
+        rounding.of_mean(largest, bool(accumulator.exponents.any()), accumulator.miss),
+        heavy.shape,
+        mean,
+        rows[:, 0] / n,
+        (rows[:, 0] / n - mean) + rows[:, 1] / n,
+        (parts[:, :, 0] / accumulator.grain - mean) + parts[:, :, 1] / accumulator.grain,
+        high,
+        -negated_low,
+        np.where(apart <= _EXACTLY * n * total[2], step, 0),
+        heavy.unseen,
+    )
+
+
+def estimated_by(
+    estimator: Callable[[Floats], Floats], values: Floats, means: ReplicateMeans
+) -> ReplicateMeans:
+    """Put another estimate of each column in the place of each replicate's mean."""
+    rows = np.array([estimator(replicate) for replicate in values])
+    mean, nothing = rows.mean(axis=0), np.zeros(rows.shape[1])
+    return means._replace(
+        mean=mean,
+        means=rows,
+        deviations=rows - mean,
+        blocks=means.blocks[:, :0],
+        **dict.fromkeys(["heaviness", "step", "unseen"], nothing),  # type: ignore[arg-type]
+    )
+
+
+def _widened(sample: ReplicateMeans) -> ReplicateMeans:
+    names = *_LINEAR, "heaviness"
+    arrays: dict[str, Any] = {key: as_complex(getattr(sample, key)) for key in names}
+    return sample._replace(is_complex=True, exponents=sample.exponents.repeat(2), **arrays)
+
+
+def shared(
+    samples: Sequence[ReplicateMeans], strata: Sequence[Stratum], log: bool
+) -> list[ReplicateMeans]:
+    """Return each part's sample times its share, all with the same columns and units."""
+    if len(samples) == 1 and not strata[0].log_share and strata[0].share.upper == 1:
+        return list(samples)
+    if any(x.is_complex for x in samples):
+        samples = [x if x.is_complex else _widened(x) for x in samples]
+    powers = [round(x.log_share / math.log(2)) if log else 0 for x in strata]
+    top = np.max([x.exponents + power for x, power in zip(samples, powers)], axis=0)
+    scaled = []
+    for sample, stratum, power in zip(samples, strata, powers):
+        share = math.exp(stratum.log_share - power * math.log(2)) if log else stratum.factor
+        factors = np.ldexp(share, sample.exponents + power - top)
+        with np.errstate(over="ignore", invalid="ignore"):
+            arrays = {key: getattr(sample, key) * factors for key in _LINEAR}
+            size = float(np.ldexp(np.abs(arrays["mean"]), top).max())
+        if not np.isfinite(arrays["mean"]).all() or not share:
+            raise ValueError(
+                "the volume or the integral is out of the range of floats; use log=True"
+            )
+        error = rounding.of_share(sample.rounding, size, stratum, len(samples), log)
+        scaled.append(sample._replace(exponents=top, rounding=error, **arrays))
+    return scaled
+
+
+def added(parts: Sequence[ReplicateMeans]) -> ReplicateMeans:
+    """Add the results of `shared`. Replicate r of the whole is the sum of replicate r of each."""
+    if len(parts) == 1:
+        return parts[0]
+    kept = min(x.blocks.shape[1] for x in parts)
+    parts = [x._replace(blocks=x.blocks[:, :kept]) for x in parts]
+    return parts[0]._replace(
+        rounding=Interval([x.rounding for x in parts]).sum().upper,
+        heaviness=np.max([x.heaviness for x in parts], axis=0),
+        **{key: sum(getattr(x, key) for x in parts) for key in _LINEAR},  # type: ignore[arg-type]
+    )

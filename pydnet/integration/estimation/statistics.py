@@ -1,0 +1,190 @@
+"""The estimate, and an interval from independent replicates."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.types import Array, Floats
+from ..._support.interval import EPS
+from ..problem.estimand import Estimand
+from .controls import Fit, controlled
+from .replicate_means import ReplicateMeans
+
+BLOCKS = 8  # of each replicate, where the method is pydnet's to choose
+_UNSEEN = 2  # times a heavy tail's unseen share of the mean is added to the radius
+_RATES = 0.5, 2.0  # between which an error is believed to fall, as powers of 1 / n
+
+
+class Statistics(NamedTuple):
+    """Each array has the shape of the result, but for the two of means.
+
+    Without replicates there is no error and no radius. A complex radius has one for each part.
+    """
+
+    estimate: Array
+    means: Array  # of f, in a row for each replicate
+    mean: Array  # of f; never a logarithm
+    rounding: float  # see `ReplicateMeans`
+    spread: Array  # from the least value to the largest
+    both_signs: Array  # there were values on both sides of 0
+    fit: Fit | None
+    standard_error: Array | None = None
+    radius: Array | None = None
+    tail_shape: Array | None = None  # where a tail is heavy; see `tails`
+    rate: float = _RATES[0]  # at which the errors of the blocks fall
+
+    @property
+    def constant(self) -> Array:
+        """Mark the outputs whose values were all equal."""
+        return self.spread == 0
+
+
+def _shaped(columns: Array, shape: tuple[int, ...], is_complex: bool) -> Array:
+    values = np.array(columns, float).view(complex if is_complex else float)
+    return values.reshape((*columns.shape[:-1], *shape))
+
+
+def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
+    """Return the sample of a function of the means, by the jackknife."""
+    exponents = sample.exponents[:: 1 + sample.is_complex].reshape(sample.shape)
+    first = estimand.at(_shaped(sample.mean, sample.shape, sample.is_complex), exponents)
+    centre = first.reshape(-1).view(float)
+
+    def change(shift: Floats) -> Floats:
+        results = estimand.at(
+            _shaped(sample.mean + shift, sample.shape, sample.is_complex), exponents
+        )
+        if results.shape != first.shape:
+            raise ValueError(f"of returned the shape {first.shape}, and then {results.shape}")
+        results = (
+            (results.astype(complex) if np.iscomplexobj(first) else results.real)
+            .ravel()
+            .view(float)
+        )
+        return np.where(
+            results == centre, 0, np.nan_to_num(results - centre, nan=np.inf, posinf=np.inf)
+        )
+
+    def left_out(deviations: Floats) -> Floats:
+        rows = deviations.reshape(-1, len(sample.mean))
+        # Leaving out row i moves the mean by -row_i / others; scaled back, that is its deviation.
+        others = max(len(rows) - 1, 1)
+        results = np.reshape([-others * change(-row / others) for row in rows], (-1, len(centre)))
+        results = results - results.sum(axis=0) / max(len(rows), 1)
+        return results.reshape(*deviations.shape[:-1], len(centre))
+
+    def moved(allowance: Floats) -> Floats:
+        shifts = ((np.arange(len(allowance)) == k) * allowance for k in np.flatnonzero(allowance))
+        return sum((np.abs(change(shift)) for shift in shifts), np.zeros(len(centre)))
+
+    deviations, blocks, step = (
+        left_out(sample.deviations),
+        left_out(sample.blocks),
+        moved(sample.step),
+    )
+    # The range of the result's values is taken to exceed its error as those of f do.
+    errors = np.abs(sample.deviations).max(axis=0) + sample.step
+    ratio = np.max((sample.high - sample.low)[errors > 0] / errors[errors > 0], initial=1)
+    spread = (np.nan_to_num(np.abs(deviations), nan=np.inf).max(axis=0) + step) * ratio
+    if len(deviations) == 1:
+        spread = np.full(len(centre), np.max(sample.high - sample.low))
+    return sample._replace(
+        shape=first.shape,
+        is_complex=np.iscomplexobj(first),
+        heaviness=np.full(len(centre), sample.heaviness.max()),
+        mean=centre,
+        deviations=deviations,
+        blocks=blocks,
+        high=spread / 2,
+        low=-spread / 2,
+        step=step,
+        unseen=moved(sample.unseen),
+    )
+
+
+def _deviation(rows: Floats) -> Floats:
+    return np.hypot.reduce(rows, axis=0) / math.sqrt(len(rows) - 1)
+
+
+def _trend(blocks: Floats) -> tuple[Floats, float]:
+    """Return the deviation of a replicate that its halves and eighths predict, and their rate.
+
+    A few replicates may agree by luck, and a run would stop just then. Their parts are many more.
+    """
+    count, _, columns = blocks.shape
+    halves, eighths = (
+        _deviation(blocks.reshape(count * parts, -1, columns).mean(axis=1)) for parts in (2, 8)
+    )
+    known = (halves > 0) & np.isfinite(eighths)
+    # An eighth has a quarter of the points of a half, so their errors differ by 4^rate.
+    rates = np.clip(np.log2(np.where(known, eighths / halves, 1)) / 2, *_RATES)
+    return halves * 2**-rates, float(rates[known].mean()) if known.any() else _RATES[0]
+
+
+@functools.lru_cache(64)
+def _student(count: int, confidence: float) -> float:
+    from scipy.special import stdtrit
+
+    return -stdtrit(count - 1, (1 - confidence) / 2)
+
+
+def statistics(
+    sample: ReplicateMeans, estimand: Estimand, confidence: float, guarded: bool
+) -> Statistics:
+    """Combine the replicates. A `guarded` error is at least what their blocks predict; those of a
+    single replicate stand in for replicates, and overstate its error."""
+    fit = estimand.controls and controlled(sample, estimand.controls.means)
+    sample = fit.sample if fit else sample
+    with np.errstate(all="ignore"):
+        means = _shaped(sample.means, sample.shape, sample.is_complex)
+        exponents = sample.exponents[:: 1 + sample.is_complex].reshape(sample.shape)
+        mean = _shaped(np.ldexp(sample.mean, sample.exponents), sample.shape, sample.is_complex)
+        sample = _through(sample, estimand) if estimand.is_function else sample
+        spread = sample.high - sample.low
+
+    def shaped(columns: Array) -> Array:
+        return _shaped(columns, sample.shape, sample.is_complex)
+
+    def either_part(columns: Array) -> Array:
+        return np.maximum(shaped(columns).real, shaped(columns).imag)
+
+    plain = Statistics(
+        shaped(sample.mean),
+        estimand.reported(means, exponents),
+        mean,
+        sample.rounding,
+        either_part(spread),
+        either_part((sample.high > 0) & (sample.low < 0)) > 0,
+        fit,
+    )
+    rows, guarded = sample.deviations, guarded and bool(sample.blocks.size)
+    if len(rows) == 1 and not guarded:
+        return plain
+    with np.errstate(all="ignore"):
+        rows, step = (sample.blocks[0], 0) if len(rows) == 1 else (rows, sample.step)
+        count, student = len(rows), _student(len(rows), confidence)
+        error = np.hypot.reduce(rows, axis=0) / math.sqrt(count * (count - 1))
+        error = np.maximum(error, step / max(student, 1))
+        if guarded and len(sample.deviations) > 1:
+            predicted, rate = _trend(sample.blocks)
+            error, plain = (
+                np.maximum(error, predicted / math.sqrt(count)),
+                plain._replace(rate=rate),
+            )
+        error = np.where(np.isnan(error + sample.mean * estimand.is_function), np.inf, error)
+        # A rule can be so good that the rounding of the nodes and values, a bias, is all it leaves.
+        least = np.where(
+            spread > 0,
+            np.maximum(EPS * np.abs(sample.mean), EPS * sample.high - EPS * sample.low),
+            0,
+        )
+        radius = np.fmax(student * error + _UNSEEN * sample.unseen, least)
+    return plain._replace(
+        standard_error=np.abs(shaped(error)),
+        radius=shaped(radius),
+        tail_shape=either_part(sample.heaviness),
+    )

@@ -1,0 +1,148 @@
+"""All that a run keeps of the values told to it. It does not depend on their order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import summation
+from ..._core.types import Array, Floats
+from .logarithms import exponentials
+from .nodes import Reading, Span
+from .sums import Forest, subtrees
+
+_EXTREMES = 32, 256  # the least and the most values kept at each end of an output's range
+_EXTREME_VALUES = 2**19  # for all outputs together, if that allows the least
+_KEPT_COLUMNS = 16
+_SIGNS = 1.0, -1.0
+
+
+def extremes_kept(shape: tuple[int, ...]) -> int:
+    """Return how many of the largest values, and of the least, are kept of each output."""
+    return min(max(_EXTREME_VALUES // math.prod(shape), _EXTREMES[0]), _EXTREMES[1])
+
+
+def as_complex(columns: Floats) -> Floats:
+    """Put a column for the imaginary part beside each. The -inf of an empty heap stays."""
+    imaginary = np.where(columns == -math.inf, -math.inf, 0)
+    return np.stack([columns, imaginary], -1).reshape(*columns.shape[:-1], 2 * columns.shape[-1])
+
+
+class Summary(NamedTuple):
+    """The sums of a batch. A complex output takes two columns; the controls come last."""
+
+    shape: tuple[int, ...]  # of one value
+    is_complex: bool
+    trees: list[tuple[int, int, int, Floats]]  # replicate, first, count, sum
+    candidates: Floats  # rows that hold each column's extremes; they may be f's own array
+    exponents: Array  # each column is in units of 2 to this power
+    kept: list[tuple[int, int, Floats]]  # replicate, first, some columns of the values
+    miss: float = 0.0  # a bound on the distance of each value from its formula, if that is known
+
+    @classmethod
+    def of(
+        cls, values: Array, shape: tuple[int, ...], spans: Sequence[Span], reading: Reading
+    ) -> Summary:
+        """Sum the rows of a two-dimensional array, which belong to the nodes of some spans."""
+        is_complex, trees, kept, done = values.dtype.kind == "c", [], [], 0
+        with np.errstate(over="ignore"):
+            values = np.require(values, complex if is_complex else float, ["C", "A"])
+        plain, exponents = exponentials(values) if reading.log else (values, 0)
+        flat, size = plain.view(float), math.prod(shape)
+        for replicate, start, stop in spans:
+            if start < reading.kept:
+                rows = values[done:][: min(stop, reading.kept) - start]
+                rows = rows[:, : size : -(-size // _KEPT_COLUMNS)]
+                kept.append((replicate, start, rows.real + (0 if reading.log else rows.imag)))
+            for first, count in subtrees(start, stop, reading.grain):
+                trees.append((replicate, first, count, summation.tree_sum(flat[done:][:count])))
+                done += count
+        exponents = np.full(values.shape[1], exponents).repeat(1 + is_complex)
+        return cls(shape, is_complex, trees, flat, exponents, kept)
+
+    def is_finite(self) -> bool:
+        """Tell whether the sums are."""
+        return all(np.isfinite(tree[3]).all() for tree in self.trees)
+
+    def compact(self) -> Summary:
+        """Return the same with its own, few candidates: to be kept or sent."""
+        rows, kept = self.candidates, extremes_kept(self.shape)
+        if len(rows) <= 2 * kept:
+            return self._replace(candidates=rows.copy())
+        rows = np.partition(rows, [kept, -kept], axis=0)
+        return self._replace(candidates=np.concatenate([rows[:kept], rows[-kept:]]))
+
+
+class Accumulator:
+    """The sums of each replicate, and the extreme values of all of them together."""
+
+    shape: tuple[int, ...] | None = None
+    is_complex = False
+    miss = 0.0
+    grain = 1
+    kept: Floats | None = None  # see `Summary`: (replicates, points, columns)
+    extremes: Floats  # heaps of the largest values and of the largest negated ones: (2, k, columns)
+
+    def __init__(self, replicates: int) -> None:
+        self.forests = [Forest() for _ in range(replicates)]
+        self.extremes, self.points = np.empty((2, 0, 0)), 0
+        self.exponents = np.zeros(0, np.int64)
+
+    def add(self, summary: Summary, reading: Reading) -> None:
+        """Take in a batch."""
+        _, is_complex, trees, candidates, exponents, kept, miss = summary
+        self.miss = max(self.miss, miss)
+        self._coarsen(reading.grain)
+        if self.shape is None:
+            self.shape, self.is_complex = summary.shape, is_complex
+            self.extremes = np.full((2, extremes_kept(self.shape), candidates.shape[1]), -math.inf)
+            self.exponents = exponents
+        if is_complex and not self.is_complex:
+            self.is_complex, self.exponents = True, self.exponents.repeat(2)
+            self._change(as_complex)
+        elif self.is_complex and not is_complex:
+            trees = [(*tree[:3], as_complex(tree[3])) for tree in trees]
+            candidates, exponents = as_complex(candidates), exponents.repeat(2)
+        if reading.log:  # a power of two changes no digit, so the order does not matter
+            top = np.maximum(self.exponents, exponents)
+            if np.any(top > self.exponents):
+                self._change(lambda rows: np.ldexp(rows, self.exponents - top))
+            trees = [(*tree[:3], np.ldexp(tree[3], exponents - top)) for tree in trees]
+            self.exponents, candidates = top, np.ldexp(candidates, exponents - top)
+        for replicate, first, rows in kept:
+            if self.kept is None:
+                self.kept = np.zeros((len(self.forests), 0, rows.shape[1]))
+            if (more := reading.kept - self.kept.shape[1]) > 0:
+                self.kept = np.pad(self.kept, ((0, 0), (0, more), (0, 0)))
+            self.kept[replicate, first : first + len(rows)] = rows
+        for replicate, first, count, rows in trees:
+            self.forests[replicate].add(first, count, rows, self.grain)
+            self.points += count
+        for heaps, sign in zip(self.extremes, _SIGNS):
+            summation.keep_largest(heaps, candidates, sign)
+
+    def _change(self, function: Callable[[Floats], Floats]) -> None:
+        self.extremes = function(self.extremes)
+        for forest in self.forests:
+            forest.trees = {key: function(rows) for key, rows in forest.trees.items()}
+
+    def _coarsen(self, grain: int) -> None:
+        if grain > self.grain:
+            self.forests, self.grain = [x.coarser(grain) for x in self.forests], grain
+
+    def spans(self) -> Iterator[Span]:
+        """Yield the points that have been told."""
+        for replicate, forest in enumerate(self.forests):
+            yield from (Span(replicate, first, first + count) for first, count in forest.trees)
+
+    def totals(self, n: int, blocks: int) -> tuple[Floats, Floats]:
+        """Return the sum of each replicate's n points, and those of its first blocks."""
+        if blocks:
+            self._coarsen((1 << n.bit_length() - 1) // blocks)
+        keys = [(k * self.grain, self.grain) for k in range(blocks)]
+        parts = np.array([[x.trees[key] for key in keys] for x in self.forests])
+        shape = len(self.forests), blocks, 3, self.extremes.shape[2]
+        return np.array([x.total() for x in self.forests]), parts.reshape(shape)

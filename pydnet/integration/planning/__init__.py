@@ -1,0 +1,1 @@
+"""The choice of rules and sizes. A mistake here costs evaluations, and never truth."""

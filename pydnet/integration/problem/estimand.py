@@ -1,0 +1,117 @@
+"""What is estimated: the means of f, perhaps with controls, their logarithms or a function."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.types import Array, Floats
+from ..._support import checks, limits
+from ..._support.interval import Interval
+from ...trace import enclose_function
+
+
+class Controls(NamedTuple):
+    """Functions of the nodes whose means are known."""
+
+    functions: tuple[Callable[..., Any], ...]
+    means: Floats
+    vectorized: bool = True
+
+    @classmethod
+    def checked(cls, given: Any, vectorized: bool = True) -> Controls | None:
+        """Check the argument `controls`."""
+        if given is None or isinstance(given, Controls):
+            return given
+        if not isinstance(given, tuple | list) or len(given) != 2:
+            raise TypeError(f"controls must be a pair (h, means), not {checks.show(given)}")
+        functions = given[0] if isinstance(given[0], tuple | list) else [given[0]]
+        means = checks.reals("the means of controls", given[1], None).ravel()
+        checks.integer("the number of controls", len(means), 1, limits.CONTROLS)
+        checks.integer("the number of functions in controls", len(functions), 1, len(means))
+        return cls(tuple(checks.function("h of controls", h) for h in functions), means, vectorized)
+
+    def at(self, x: Array) -> Floats:
+        """Return a column for each control."""
+        columns = []
+        for h in self.functions:
+            returned = h(x.copy()) if self.vectorized else [np.array(h(row)) for row in x.copy()]
+            returned = checks.reals("the value of h in controls", returned, None)
+            if returned.shape[:1] != (len(x),):
+                raise ValueError(
+                    f"h of controls returned the shape {returned.shape} for {len(x)} nodes"
+                )
+            columns.append(returned.reshape(len(x), -1))
+        if (values := np.hstack(columns)).shape[1] != len(self.means):
+            raise ValueError(
+                f"controls has {len(self.means)} means, but h has {values.shape[1]} at a node"
+            )
+        return values
+
+
+class Estimand(NamedTuple):
+    """The options `of`, `controls` and `log`."""
+
+    of: Callable[[Any], Any] | None = None
+    controls: Controls | None = None
+    log: bool = False
+    # In place of means: a function of all of a replicate's values, which the run then keeps.
+    estimator: Callable[[Floats], Floats] | None = None
+
+    @classmethod
+    def checked(cls, of: Any, controls: Any, log: Any) -> Estimand:
+        """Check the arguments."""
+        estimand = cls(
+            None if of is None else checks.function("of", of),
+            Controls.checked(controls),
+            checks.flag("log", log),
+        )
+        return estimand
+
+    @property
+    def is_function(self) -> bool:
+        """Whether the result is something other than the means."""
+        return self.log or self.of is not None
+
+    @property
+    def doubts_constants(self) -> bool:
+        """Whether an output that never varies may have missed a rare event; `of` can deny it."""
+        return getattr(self.of, "doubts_constants", True)
+
+    def describe(self) -> dict[str, Any]:
+        """Return what a file can hold of it."""
+        means = self.controls and self.controls.means.tolist()
+        return {"of": self.of is not None, "controls": means, "log": self.log}
+
+    def reported(self, means: Array, exponents: Array | int = 0) -> Array:
+        """Return the means as `of` gets them: with `log`, those of means times 2^exponents."""
+        with np.errstate(all="ignore"):
+            return np.log(means) + exponents * math.log(2) if self.log else means
+
+    def at(self, means: Array, exponents: Array | int = 0) -> Array:
+        """Return the result that follows from some means. It may not be finite."""
+        given = np.array(self.reported(means, exponents))
+        if self.of is None:
+            return given
+        with np.errstate(all="ignore"):
+            returned = np.array(checks.any_array("the value of of", self.of(given[()]), None))
+        if returned.dtype.kind not in "fiubc" or not returned.size:
+            raise TypeError(f"of must return numbers, not {checks.show(returned)}")
+        return returned.astype(complex if returned.dtype.kind == "c" else float)
+
+    def carried(self, means: Array, bound: float, result: Array) -> Array:
+        """Bound the distance of each output from `result`, if each mean is off by at most `bound`.
+
+        Raises NotProvableError if `of` cannot be read, or may have a pole or a kink that near.
+        """
+        box = Interval.around(means, max(bound, 2.0**-1000))
+        if self.log:
+            if not np.all(box.lo > 0):
+                return np.full(result.shape, math.inf)
+            box = box.log()
+        if not np.isfinite(box.hi - box.lo).all():
+            return np.full(result.shape, math.inf)
+        return ((enclose_function(self.of, box) if self.of else box) - result).magnitude

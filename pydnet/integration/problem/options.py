@@ -1,0 +1,125 @@
+"""The arguments of `integrate` and `Run`, checked once, with all their conflicts in one place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support import checks, limits, threads
+from ...measures.joint.mixture import strata_of
+from ...measures.joint.strata import Stratum
+from .estimand import Controls, Estimand
+from .goal import Goal
+
+PROOF_KINDS = ("deterministic", "probabilistic")
+_DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(["rule", "n", "weights", "norm", "center", "replicates", "rng"]),
+    **dict.fromkeys(["atol", "rtol", "workers", "of", "controls"]),
+    "p": math.inf,
+    "confidence": 0.95,
+    "max_n": 2**30,
+    "log": False,
+    "prove": False,
+    "vectorized": True,
+}
+# Features that cannot go together, by their names in `Options.features`.
+_CONFLICTS = {
+    ("controls", "log"): "controls cannot go with log=True; shift f and leave out log",
+    ("prove", "weights"): "prove finds weights and norm itself; give it or them, not both",
+    ("prove", "norm"): "prove finds weights and norm itself; give it or them, not both",
+    ("prove", "controls"): "controls cannot lower a proved bound; give them or prove, not both",
+    ("weights", "controls"): "controls cannot lower a proved bound; give them or weights, not both",
+    ("weights", "weighted nodes"): (
+        "weights prove nothing on a Box with an infinite side; give a measure"
+    ),
+    ("deterministic", "replicates"): (
+        "a deterministic proof uses one rule as it is; leave out replicates"
+    ),
+}
+
+
+def _for_each(name: str, value: Any, strata: Sequence[Stratum]) -> list[Any]:
+    """Return an argument for each part of a measure: a list's entries, or the same for all."""
+    if not isinstance(value, list) or len(strata) == 1 != len(value):
+        return [value] * len(strata)
+    if len(value) != len(strata):
+        raise ValueError(f"{name} lists {len(value)} entries, but measure has {len(strata)} parts")
+    return value
+
+
+def _proof_kinds(prove: Any) -> tuple[str, ...]:
+    if isinstance(prove, str):
+        return (checks.choice("prove", prove, PROOF_KINDS),)
+    return PROOF_KINDS if prove is not None and checks.flag("prove", prove) else ()
+
+
+class Options(NamedTuple):
+    """What to integrate against, and how. The lists have an entry for each part of the measure."""
+
+    strata: tuple[Stratum, ...]
+    goal: Goal
+    estimand: Estimand
+    rules: list[Any]
+    weights: list[Any]
+    norms: list[Any]
+    p: Any
+    center: bool | None
+    replicates: int | None
+    generator: np.random.Generator
+    seeded: bool
+    workers: int
+    prove: tuple[str, ...]  # the kinds of proof that will do; none if none is asked for
+
+    @classmethod
+    def checked(cls, arguments: Mapping[str, Any]) -> Options:
+        """Check the arguments of a call, by their names. Those that it lacks get their defaults."""
+        given = _DEFAULTS | dict(arguments)
+        strata, center, count = strata_of(given["measure"]), given["center"], given["replicates"]
+        controls = Controls.checked(given["controls"], given["vectorized"])
+        options = cls(
+            strata,
+            Goal.checked(*(given[name] for name in Goal._fields)),
+            Estimand.checked(given["of"], controls, given["log"]),
+            _for_each("rule", given["rule"], strata),
+            _for_each("weights", given["weights"], strata),
+            _for_each("norm", given["norm"], strata),
+            given["p"],
+            None if center is None else checks.flag("center", center),
+            None if count is None else checks.count("replicates", count, 1, limits.REPLICATES),
+            checks.generator(given["rng"]),
+            given["rng"] is not None,
+            threads.count(given["workers"]),
+            _proof_kinds(given["prove"]),
+        )
+        features = options.features()
+        for (first, second), message in _CONFLICTS.items():
+            if features[first] and features[second]:
+                raise ValueError(message)
+        return options
+
+    def features(self) -> dict[str, bool]:
+        """Tell which of the things that may conflict are asked for."""
+        return {
+            "controls": self.estimand.controls is not None,
+            "deterministic": self.prove == ("deterministic",),
+            "log": self.estimand.log,
+            "norm": any(x is not None for x in self.norms),
+            "prove": bool(self.prove),
+            "replicates": self.replicates is not None,
+            "weighted nodes": any(x.weights for x in self.strata),
+            "weights": any(x is not None for x in self.weights),
+        }
+
+    @property
+    def rule_given(self) -> bool:
+        """Whether the user chose the rule of any part."""
+        return any(x is not None for x in self.rules)
+
+    @property
+    def leaves_method_open(self) -> bool:
+        """Whether only a tolerance is given, so that pydnet chooses the rule and the replicates."""
+        free = not self.rule_given and self.goal.n is None and self.replicates is None
+        return self.goal.has_tolerance and free

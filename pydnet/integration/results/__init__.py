@@ -1,0 +1,1 @@
+"""What the user gets back, with its notes and warnings, and how it prints."""

@@ -1,0 +1,77 @@
+"""Nodes that are handed out together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._core.types import Floats
+from ..._support.frozen import Frozen, cached
+from ..evaluation.nodes import Nodes, Span, size_of
+
+
+class Batch(Frozen):
+    """Some nodes of a `Run`, from `Run.ask` or `Run.pending`.
+
+    A pickle of it holds the nodes and not the measure. It can be told to the run, or to any saved
+    copy of the run in which it is pending.
+
+    Attributes
+    ----------
+    spans : tuple
+        The replicate, the first index and the end of each range of points in it.
+    strand : int
+        The part of a mixture that it is from, or 1 for a rule that was built after a pilot run.
+    origin : str
+        A digest of the run's rule, scrambles and measure.
+    nodes : Nodes
+        What makes `x`; for pydnet's own packages.
+    """
+
+    spans: tuple[Span, ...]
+    strand: int
+    origin: str
+    nodes: Nodes | None
+
+    def __init__(self, spans: tuple[Span, ...], strand: int, origin: str, nodes: Nodes) -> None:
+        self._set(spans=spans, strand=strand, origin=origin, nodes=nodes)
+
+    @cached
+    def x(self) -> Floats:
+        """The nodes, as the rows of an (n, s) array. They are made on first use."""
+        assert self.nodes is not None
+        z = vars(self).pop("_cache_z", None)
+        return self.nodes.at(self.spans) if z is None else self.nodes.image(z)
+
+    def prepared(self) -> Batch:
+        """Do as much of `x` as calls no code of a user's map; for another thread."""
+        assert self.nodes is not None
+        if self.nodes.transform is None or self.nodes.transform.thread_safe:
+            self._set(_cache_x=self.x)
+        else:
+            self._set(_cache_z=self.nodes.unmapped(self.spans))
+        return self
+
+    @property
+    def name(self) -> str:
+        """A short text, fit for a file's name, that tells it from the run's other batches."""
+        name = f"{self.spans[0].replicate}-{self.spans[0].start}-{len(self)}"
+        return f"{self.strand}-{name}" if self.strand else name
+
+    def __len__(self) -> int:
+        return size_of(self.spans)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Batch) and (self.origin, self.strand, self.spans) == (
+            other.origin,
+            other.strand,
+            other.spans,
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.spans)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"nodes": None, "_cache_x": self.x}
+
+    def __repr__(self) -> str:
+        return f"Batch({self.name}: {len(self)} nodes)"

@@ -1,0 +1,49 @@
+"""Which points of a run are still to be handed out, and which are out."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Iterable
+
+from ..evaluation.nodes import Span
+
+
+class PendingPoints:
+    """Knows the points below n of each replicate that are not told."""
+
+    def __init__(self, pending: Iterable[tuple[Span, ...]] = ()) -> None:
+        self.pending = dict.fromkeys(pending)  # the spans of each batch, in the order of asking
+        self._open: collections.deque[Span] = collections.deque()
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether every point is told."""
+        return not self.pending and not self._open
+
+    def extend(self, n: int, replicates: int, told: Iterable[Span]) -> None:
+        """Open all the points below n that are neither told nor pending."""
+        taken = [*told, *(span for spans in self.pending for span in spans)]
+        taken += [Span(replicate, n, n) for replicate in range(replicates)]
+        gaps, last = [], Span(-1, 0, 0)
+        for span in sorted(taken):
+            start = last.stop if last.replicate == span.replicate else 0
+            if start > span.start or span.stop > n or not 0 <= span.replicate < replicates:
+                raise ValueError("its ranges of points overlap, or lie outside the run")
+            if start < span.start:
+                gaps.append(Span(span.replicate, start, span.start))
+            last = span
+        self._open = collections.deque(gaps)
+
+    def take(self, size: int) -> tuple[Span, ...]:
+        """Hand out up to `size` points."""
+        spans = []
+        while size and self._open:
+            span = self._open.popleft()
+            if span.stop - span.start > size:
+                self._open.appendleft(span._replace(start=span.start + size))
+                span = span._replace(stop=span.start + size)
+            spans.append(span)
+            size -= span.stop - span.start
+        if spans:
+            self.pending[tuple(spans)] = None
+        return tuple(spans)

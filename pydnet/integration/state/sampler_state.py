@@ -1,0 +1,61 @@
+"""The state of one sampler in a run: how many points it wants, which are out, and their sums."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ..estimation.replicate_means import ReplicateMeans, estimated_by, means_of
+from ..evaluation.accumulator import Accumulator
+from ..evaluation.nodes import Nodes, Reading, Span
+from ..planning.plan import Plan
+from ..planning.sampler import Sampler
+from .pending import PendingPoints
+
+_NO_GRAIN = 2**64
+
+
+class SamplerState:
+    """Wants the first n points of each replicate. A larger n is a new state with the same sums."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        plan: Plan,
+        n: int,
+        accumulator: Accumulator | None = None,
+        pending: Iterable[tuple[Span, ...]] = (),
+    ) -> None:
+        self.sampler, self.n, self.blocks = sampler, n, plan.blocks
+        self.estimator = plan.estimand.estimator
+        self.accumulator, self.points = (
+            accumulator or Accumulator(sampler.replicates),
+            PendingPoints(pending),
+        )
+        self.points.extend(n, sampler.replicates, self.accumulator.spans())
+        grain = max((1 << n.bit_length() - 1) // self.blocks, 1) if self.blocks else _NO_GRAIN
+        stratum, estimand = sampler.stratum, plan.estimand
+        kept = n if estimand.estimator else plan.kept * (sampler in plan.samplers)
+        reading = Reading(
+            stratum.weights, estimand.controls, estimand.log, sampler.formula, grain, kept
+        )
+        laws, rules = stratum.product.laws, sampler.rules(n)
+        self.nodes = Nodes(
+            laws, stratum.transform, rules, sampler.center, self.wanted, sampler.workers, reading
+        )
+        self._means: ReplicateMeans | None = None
+
+    @property
+    def wanted(self) -> int:
+        """The number of values that are not told."""
+        return self.n * self.sampler.replicates - self.accumulator.points
+
+    def means(self, confidence: float) -> ReplicateMeans:
+        """Return the means, once every value is in."""
+        if self._means is None:
+            blocks = self.blocks * (self.n >= self.blocks)
+            self._means = means_of(
+                self.accumulator, self.n, blocks, confidence, self.sampler.stratum
+            )
+            if self.estimator and (values := self.accumulator.kept) is not None:
+                self._means = estimated_by(self.estimator, values, self._means)
+        return self._means

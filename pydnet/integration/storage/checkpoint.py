@@ -1,0 +1,214 @@
+"""A run in an HDF5 file, with the layout of docs/formats.md."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._core.types import Array
+from ..._support import checks, limits
+from ...io import container
+from ...io.atomic import replacing
+from ...io.hdf5 import rule_fields, rule_in
+from ...nets import Rule
+from ..evaluation.accumulator import Accumulator, extremes_kept
+from ..evaluation.nodes import Span
+from ..planning.plan import Plan
+from ..problem.goal import Goal
+from ..proof.prover import Promise
+from ..state.pending import PendingPoints
+from ..state.sampler_state import SamplerState
+from .saved import History, Saved, SavedState
+
+FORMAT_VERSION = 1
+_DATASETS = {  # of a sampler, beside those of its rule: their types and dimensions
+    "settings": ("u1", 1),
+    "scrambles": ("<u8", 2),
+    "signatures": ("<f8", 3),
+    "marginals": ("<i8", 1),
+    "image": ("<f8", 1),
+    "trees": ("<i8", 2),
+    "sums": ("<f8", 3),
+    "extremes": ("<f8", 3),
+    "exponents": ("<i8", 1),
+    "pilot": ("<f8", 3),
+    "pending": ("<i8", 2),
+}
+
+
+def _encoded(settings: dict[str, Any]) -> Array:
+    return np.frombuffer(json.dumps(settings).encode(), np.uint8)
+
+
+def _arrays(state: SamplerState) -> dict[str, Array]:
+    sampler, accumulator, (weights, norm, p, estimated) = (
+        state.sampler,
+        state.accumulator,
+        state.sampler.promise,
+    )
+    product = sampler.stratum.product
+    settings = {
+        "n": state.n,
+        "center": sampler.center,
+        "shifted": sampler.shifted,
+        "weights": weights and weights.describe(),
+        "norm": norm,
+        "p": None if p == math.inf else p,
+        "estimated": estimated,
+        "u_error": product.u_error,
+        "shape": accumulator.shape,
+        "miss": None if accumulator.miss == math.inf else accumulator.miss,
+        "complex": accumulator.is_complex,
+    }
+    trees = [
+        (k, *key, rows) for k, x in enumerate(accumulator.forests) for key, rows in x.trees.items()
+    ]
+    pending = [(k, *span) for k, spans in enumerate(state.points.pending) for span in spans]
+    arrays = {
+        "settings": _encoded(settings),
+        "scrambles": np.empty((0, 0)) if sampler.keys is None else sampler.keys,
+        "signatures": product.laws.signatures,
+        "marginals": product.laws.index,
+        "image": sampler.image,
+        "trees": np.reshape([tree[:3] for tree in trees], (-1, 3)),
+        "sums": np.reshape(
+            [tree[3] for tree in trees], (len(trees), 3, accumulator.extremes.shape[2])
+        ),
+        "extremes": accumulator.extremes,
+        "exponents": accumulator.exponents,
+        "pilot": np.empty((0, 0, 0)) if accumulator.kept is None else accumulator.kept,
+        "pending": np.reshape(pending, (-1, 4)),
+    }
+    return {key: array.astype(_DATASETS[key][0]) for key, array in arrays.items()}
+
+
+def write(name: str, plan: Plan, goal: Goal, states: list[SamplerState], history: History) -> None:
+    """Replace a file by a run."""
+    settings = {
+        "goal": goal._asdict(),
+        "estimand": plan.estimand.describe(),
+        "rule_given": plan.rule_given,
+        "chosen": plan.chosen,
+        "parts": len(plan.samplers),
+        "strands": len(states),
+        **history._asdict(),
+    }
+    attributes: dict[str, Any] = {}
+    datasets: dict[str, Array] = {}
+    own, rules = {"run": _encoded(settings)}, []
+    for k, state in enumerate(states):
+        facts, arrays = rule_fields(state.sampler.base)
+        attributes |= {f"{k}.{key}": value for key, value in facts.items()}
+        datasets |= {f"{k}.{key}": value for key, value in arrays.items()}
+        own |= {f"{k}.{key}": value for key, value in _arrays(state).items()}
+        rules.append(facts["sha256"])
+    if max(array.nbytes for array in own.values()) > limits.STORED_BYTES:
+        raise ValueError(f"the run is past the limit of {limits.STORED_BYTES} bytes for a dataset")
+    attributes["run_sha256"] = container.digest(rules, own.items())
+    data = container.encoded("run", FORMAT_VERSION, attributes, datasets | own)
+    with replacing(name) as stream:
+        stream.write(data)
+
+
+def read(name: str) -> Saved:
+    """Read a file, and check everything that a run relies on."""
+    with open(name, "rb") as stream:
+        return container.decoded(name, stream, "run", FORMAT_VERSION, lambda x: _saved(name, x))
+
+
+def _saved(name: str, file: container.Contents) -> Saved:
+    own = {"run": file.dataset("run", "u1", 1)}
+    settings = json.loads(own["run"].tobytes())
+    parts = checks.integer("parts", settings["parts"], 1, limits.MIXTURE)
+    count = checks.integer("strands", settings["strands"], parts, parts + (parts == 1))
+    views = [file.within(f"{k}.") for k in range(count)]
+    arrays = [{key: x.dataset(key, *kind) for key, kind in _DATASETS.items()} for x in views]
+    own |= {f"{k}.{key}": array for k, x in enumerate(arrays) for key, array in x.items()}
+    checksum = container.digest([x.attribute("sha256") for x in views], own.items())
+    if checksum != file.attribute("run_sha256"):
+        raise ValueError("its contents fail their checksum")
+    controls, doublings = len(settings["estimand"]["controls"] or ()), settings["doublings"]
+    states = [_state(rule_in(view), x, controls) for view, x in zip(views, arrays)]
+    if len({len(x.accumulator.forests) for x in states}) > 1:
+        raise ValueError("its parts differ in their replicates")
+    history = History(
+        None if doublings is None else checks.integer("doublings", doublings),
+        checks.integer("discarded", settings["discarded"]),
+        str(settings["origin"]),
+        checks.instance("info", settings["info"], dict, "a JSON object"),
+    )
+    return Saved(
+        name,
+        Goal.checked(**settings["goal"]),
+        {key: settings["estimand"][key] for key in ("of", "controls", "log")},
+        checks.flag("rule_given", settings["rule_given"]),
+        checks.flag("chosen", settings["chosen"]),
+        parts,
+        states,
+        history,
+    )
+
+
+def _state(base: Rule, arrays: dict[str, Array], controls: int) -> SavedState:
+    settings = json.loads(arrays["settings"].tobytes())
+    keys = arrays["scrambles"].astype(np.uint64) if arrays["scrambles"].size else None
+    index, replicates = arrays["marginals"].astype(np.intp), 1 if keys is None else len(keys)
+    if (keys is not None and keys.shape[1] != base.s * base.interlacing) or not (
+        len(index) == base.s and 0 <= index.min() <= index.max() < len(arrays["signatures"])
+    ):
+        raise ValueError("its rule, scrambles and marginals do not fit together")
+    accumulator, n = (
+        _accumulator(settings, arrays, replicates, controls),
+        checks.integer("n", settings["n"], 1, base.n),
+    )
+    batches: dict[int, list[Span]] = {}
+    for number, *span in arrays["pending"].tolist():
+        batches.setdefault(number, []).append(Span(*span))
+    pending = list(map(tuple, batches.values()))
+    PendingPoints(pending).extend(n, replicates, accumulator.spans())
+    return SavedState(
+        base,
+        keys,
+        checks.flag("center", settings["center"]),
+        checks.flag("shifted", settings["shifted"]),
+        {key: settings[key] for key in Promise._fields},
+        arrays["signatures"],
+        index,
+        settings["u_error"],
+        arrays["image"],
+        n,
+        accumulator,
+        pending,
+    )
+
+
+def _accumulator(
+    settings: dict[str, Any], arrays: dict[str, Array], replicates: int, controls: int
+) -> Accumulator:
+    accumulator, columns = Accumulator(replicates), 0
+    if settings["shape"] is not None:
+        accumulator.shape = tuple(checks.integer("shape", size, 1) for size in settings["shape"])
+        accumulator.is_complex = checks.flag("complex", settings["complex"])
+        miss = settings["miss"]
+        accumulator.miss = (
+            math.inf if miss is None else checks.real("miss", miss, 0, math.inf, "[)")
+        )
+        accumulator.extremes, accumulator.exponents = (
+            arrays["extremes"].astype(float),
+            arrays["exponents"],
+        )
+        accumulator.kept = arrays["pilot"].astype(float) if arrays["pilot"].size else None
+        columns = (math.prod(accumulator.shape) + controls) * (1 + accumulator.is_complex)
+    heaps = (2, extremes_kept(accumulator.shape or ()), columns) if columns else (2, 0, 0)
+    shapes = arrays["sums"].shape, accumulator.extremes.shape, accumulator.exponents.shape
+    if shapes != ((len(arrays["trees"]), 3, columns), heaps, (columns,)):
+        raise ValueError("its sums do not fit the shape of its values")
+    for (replicate, first, count), rows in zip(arrays["trees"].tolist(), arrays["sums"]):
+        if count < 1 or count & count - 1 or first % count or replicate < 0 or not columns:
+            raise ValueError("its sums are not those of whole subtrees")
+        accumulator.forests[replicate].add(first, count, rows.astype(float), grain=1)
+        accumulator.points += count
+    return accumulator

@@ -1,0 +1,149 @@
+"""A run as its file holds it, and the checks that it belongs to a measure and to some options."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.types import Array, Floats, Words
+from ...io import container
+from ...measures.joint.strata import Stratum
+from ...nets import Rule
+from ...trace import restore_weights
+from ...weights.records import weights_from
+from ..evaluation.accumulator import Accumulator
+from ..evaluation.nodes import Span
+from ..planning.plan import Plan
+from ..planning.sampler import Sampler
+from ..problem.estimand import Estimand
+from ..problem.goal import Goal
+from ..proof.prover import Promise
+
+_SAME_IMAGE = 2.0**-40  # of their range: two machines may differ by this much in a map's values
+
+
+class History(NamedTuple):
+    """What a run knows beside its samplers and their sums."""
+
+    doublings: int | None  # see `Stage`
+    discarded: int  # evaluations at nodes that have moved
+    origin: str
+    info: dict[str, Any]
+
+
+class SavedState(NamedTuple):
+    """A sampler's state without its measure."""
+
+    base: Rule
+    keys: Words | None
+    center: bool
+    shifted: bool
+    promise: dict[str, Any]  # as it is stored
+    signatures: Floats
+    kinds: Array  # of each coordinate: its place among the signatures
+    u_error: float | None
+    image: Floats  # see `Stratum.signature`
+    n: int
+    accumulator: Accumulator
+    pending: list[tuple[Span, ...]]
+
+    def difference(self, stratum: Stratum) -> str | None:
+        """Say how a part of a measure differs from the saved one."""
+        product, image = stratum.product, stratum.signature()
+        if product.s != len(self.kinds):
+            return f"it has s = {len(self.kinds)}, not {product.s}"
+        if product.u_error != self.u_error:
+            return f"its u_error is {self.u_error}, not {product.u_error}"
+        if (i := product.laws.first_difference(self.signatures, self.kinds)) is not None:
+            return f"its marginal {i} is not {product.marginals[i]}"
+        if abs(image[0] - self.image[0]) > _SAME_IMAGE:
+            return "its volume or its probabilities differ"
+        slack = _SAME_IMAGE * np.median(np.abs(image[1:])) if len(image) > 1 else 0
+        same = image.shape == self.image.shape and np.allclose(
+            image[1:], self.image[1:], _SAME_IMAGE, slack
+        )
+        return None if same else "its map gives other nodes"
+
+
+class Saved(NamedTuple):
+    """The contents of a file."""
+
+    name: str
+    goal: Goal
+    estimand: dict[str, Any]
+    rule_given: bool
+    chosen: bool
+    parts: int  # of the measure; a further state is that of an adapted sampler
+    states: list[SavedState]
+    history: History
+
+    def refusal(self, argument: str, detail: str) -> ValueError:
+        """Return the error for an argument that is not the saved one."""
+        return ValueError(
+            f"{self.name} holds a run of another {argument}: {detail}. Give the same one, or "
+            "another file"
+        )
+
+    def _check(self, strata: Sequence[Stratum], estimand: Estimand) -> None:
+        """Refuse other nodes, or other sums of their values."""
+        if len(strata) != self.parts:
+            raise self.refusal("measure", f"it has {self.parts} parts, not {len(strata)}")
+        for saved, stratum in zip(self.states, strata):
+            if difference := saved.difference(stratum):
+                raise self.refusal("measure", difference)
+        own, stored = estimand.describe(), self.estimand
+        if own["log"] != stored["log"]:
+            raise self.refusal("log", f"it has log={stored['log']}")
+        if own["controls"] != stored["controls"]:
+            raise self.refusal("controls", f"their means are {stored['controls']}")
+
+    def plan(self, strata: Sequence[Stratum], estimand: Estimand, workers: int) -> Plan:
+        """Return the saved plan, under a measure with the same nodes."""
+        self._check(strata, estimand)
+        if self.estimand["of"] and estimand.of is None:
+            raise self.refusal("of", "a file cannot hold the function, so load needs it again")
+        samplers = []
+        for saved, stratum in zip(self.states, strata):
+            record, norm, p, estimated = saved.promise.values()
+            with container.reading(self.name, "run"):
+                if record and record.get("type") == "derived":
+                    weights: Any = restore_weights(record, stratum.product)
+                else:
+                    weights = record and weights_from(record)
+                promise = Promise.checked(weights, norm, p or math.inf, stratum.product)
+            promise = promise._replace(estimated=bool(estimated))
+            samplers.append(
+                Sampler(stratum, saved.base, saved.keys, saved.center, promise, workers)
+            )
+        return Plan(samplers, estimand, self.rule_given, self.chosen)
+
+    def adopted(self, plan: Plan, seeded: bool) -> Plan:
+        """Return a plan with the saved scrambles, or refuse one with other nodes.
+
+        Without a seed any scrambles will do, and where the method is pydnet's, any number of them,
+        of any rule that it chose.
+        """
+        self._check([x.stratum for x in plan.samplers], plan.estimand)
+        if len(self.states) > self.parts and plan.has_promise:
+            raise self.refusal("rule", "it was built after a pilot run, and takes no weights")
+        for saved, own in zip(self.states, plan.samplers):
+            if own.base != saved.base and not (plan.chosen and self.chosen):
+                raise self.refusal(
+                    "rule", f"it has {saved.base!r}, which differs from {own.base!r}"
+                )
+            counts = [None if keys is None else len(keys) for keys in (saved.keys, own.keys)]
+            if counts[0] != counts[1] and (not plan.chosen or None in counts):
+                raise self.refusal("number of replicates", f"it has {counts[0]}, not {counts[1]}")
+            if own.center != saved.center:
+                raise self.refusal("center", f"it has center={saved.center}")
+            if own.formula is not None and own.formula.describe() != saved.promise["weights"]:
+                raise self.refusal("f", "its values were not checked against this formula")
+        first, own_first = self.states[0].keys, plan.samplers[0].keys
+        if seeded and first is not None and own_first is not None and any(first[0] != own_first[0]):
+            raise self.refusal("seed", "rng gives other scrambles; rng=None takes the saved ones")
+        pairs = zip(self.states, plan.samplers)
+        samplers = [own.but(base=saved.base, keys=saved.keys) for saved, own in pairs]
+        return Plan(samplers, plan.estimand, plan.rule_given, self.chosen)

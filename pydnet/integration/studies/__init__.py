@@ -1,0 +1,1 @@
+"""The calls that are built on runs: sensitivity indices, and sums over levels."""

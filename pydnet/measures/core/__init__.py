@@ -1,0 +1,1 @@
+"""What every distribution on a line must provide, and what is computed from that."""

@@ -1,0 +1,347 @@
+"""A probability measure on a line, as pydnet's packages see it: by its quantile function Q."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..._core.types import Floats
+from ..._support import checks, limits, threads
+from ..._support.frozen import Frozen, cached
+from ..._support.interval import EPS, Interval
+from ..._support.progress import Progress
+from . import haar_sums, pickling
+from .errors import InfiniteVariance, MarginalError
+from .haar_sums import Cells, HaarSums
+
+LEAST, MOST = 2.0**-54, 1 - 2.0**-53  # the probabilities that stand for 0 and 1 at an infinite end
+GRID_BITS = 16  # the least grid of level sums
+ACCURACY = 2.0**-48  # assumed of a quantile function, relative to the size of its values
+PLAIN_DEPTH = 44  # floats near 1 resolve a tail down to 2 to the minus this
+_CUT = 2.0**-50  # in probability: cutting points to 52 digits, and moving them off 0 and 1
+_FAR = 2.0**-20  # the probability past which a tail does not count for a marginal's scale
+_WOBBLE = 2.0**-30  # of the scale: a quantile function may fall by this much between neighbours
+_FEW_OCTAVES = 10  # of a bounded end cell, which do if they cover half of its length
+_STEADY = 0.999  # a tail whose last quantile falls back below this share has gone astray
+_TASK, _QUICK_TASK = 2**13, 2**19  # quantiles in a thread's task
+_SLICES = 16, 2**10, 2**16  # the least, first and most values in one call of `quantiles`
+_PATIENCE = 0.1  # seconds that Ctrl-C should wait for such a call
+_PROBES = np.concatenate([[_FAR], (np.arange(14) + 0.618) / 14, [1 - _FAR]])
+_SAME_MASS = 2.0**-40  # two machines may differ by this much in a probability
+
+
+class Placement(NamedTuple):
+    """A law as that of loc + scale z, where the law of z depends on `shape` alone."""
+
+    shape: Hashable
+    loc: float
+    scale: Interval
+
+
+class Law(Frozen):
+    """The base class of the sources of marginals. A source sets a, b and name, and has `quantiles`.
+
+    `Marginal` is its public face.
+    """
+
+    a: float
+    b: float
+    name: str
+    closed_form = False  # of its cells; such a law needs no table and no fast inverse
+    discrete = False
+    smooth = False  # known to have no narrow peak or atom that could hide between samples
+    thread_safe = True  # false where `quantiles` calls a user's code
+    tail_depth = PLAIN_DEPTH  # `tail` is accurate down to 2 to the minus this
+    u_error = 0.0  # of the distribution function that `quantiles` inverts
+
+    def quantiles(self, y: Floats) -> Floats:
+        """Return Q on a one-dimensional array."""
+        raise NotImplementedError
+
+    def cdf(self, x: Floats) -> Floats | None:
+        """Return the distribution function, if it is known."""
+        return None
+
+    def log_density(self, x: Floats) -> Floats | None:
+        """Return ln of the density, or of the nearest atom's mass, if that is known far out."""
+        return None
+
+    def tail(self, t: Floats, upper: bool) -> Floats:
+        """Return Q(1 - t), or Q(t)."""
+        return self.quantiles(1 - t if upper else t)
+
+    def of_normal(self, z: Any) -> Any:
+        """Return Q(Phi(z)) by a formula that a proof can read, or None if there is none."""
+        return None
+
+    def placement(self) -> Placement | None:
+        """Return the law as a shift and a stretch of a standard one, if that is known."""
+        return None
+
+    def key(self) -> Hashable:
+        """Laws with equal keys are surely the same, and share their tables."""
+        return id(self)
+
+    def caveat(self) -> str | None:
+        """Say what is measured, and not proved, about the error of the inverse."""
+        return None
+
+    def with_error(self, u_error: float) -> Self:
+        """Return the law with a further error in probability."""
+        return self._with(**vars(self) | {"u_error": self.u_error + u_error})
+
+    def without_pieces(self) -> Law:
+        """Return the law with its exact inverse."""
+        return self
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a quantile costs only nanoseconds."""
+        return self.closed_form
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the support is bounded."""
+        return math.isfinite(self.b - self.a)
+
+    def ppf(self, y: Any) -> Floats:
+        """Return the quantiles of an array of probabilities. They are finite, even at 0 and 1."""
+        values = checks.reals("y", y, None, 0, 1)
+        self.invert(values.reshape(-1))
+        return values[()]
+
+    def invert(self, y: Floats) -> None:
+        """Replace the probabilities in a one-dimensional array by their quantiles."""
+        if not self.bounded:
+            np.clip(y, LEAST * (self.a == -math.inf), MOST if self.b == math.inf else 1, out=y)
+        while len(y):
+            began, part = time.perf_counter(), y[: self._pace[0]]
+            x, y = self.quantiles(part), y[len(part) :]
+            if len(y):
+                self._adapt(len(part), time.perf_counter() - began)
+            if not np.isfinite(x).all():
+                # A formula may overflow just before a finite end, and nowhere else.
+                x = np.where(np.minimum(part, 1 - part) < _CUT, np.clip(x, self.a, self.b), x)
+                if not np.isfinite(x).all():
+                    k = np.argmin(np.isfinite(x))
+                    raise MarginalError(
+                        f"the marginal {self.name} has the quantile {x[k]} at {part[k]}"
+                    )
+            np.clip(x, self.a, self.b, out=part)
+
+    @cached
+    def _pace(self) -> list[int]:
+        return [_SLICES[1]]
+
+    @cached
+    def _fixed_seconds(self) -> float:
+        began = time.perf_counter()
+        self.quantiles(np.array([0.3]))
+        return time.perf_counter() - began
+
+    def _adapt(self, count: int, seconds: float) -> None:
+        """Size the next call so that Ctrl-C is seen soon, unless its fixed cost would then rule."""
+        fixed = self._fixed_seconds if seconds > _PATIENCE / 16 else 0.0
+        growth = max(_PATIENCE, 8 * fixed) / max(seconds - fixed, seconds / 8, 1e-6)
+        self._pace[0] = int(min(max(count * growth, _SLICES[0]), _SLICES[2]))
+
+    def has_table(self, bits: int) -> bool:
+        """Tell whether `table` would compute nothing."""
+        return len(self.__dict__.get("_cache_table", ())) > 1 << bits
+
+    def table(self, bits: int, workers: int = 1, keep: bool = True) -> Floats:
+        """Return Q(k / 2^bits) for k = 0 ... 2^bits, computing only those not kept from before."""
+        known = self.__dict__.get("_cache_table")
+        if known is not None and len(known) > 1 << bits:
+            return known[:: len(known) >> bits if bits else len(known) - 1]
+        table = np.arange(0, 1 + 2.0**-bits, 2.0**-bits)
+        if known is None:
+            self.inverted(table, workers)
+        else:
+            fresh, stride = np.ones(len(table), bool), (1 << bits) // (len(known) - 1)
+            table[::stride], fresh[::stride] = known, False
+            table[fresh] = self.inverted(table[fresh], workers)
+        if keep:
+            self._set(_cache_table=table)
+        return table
+
+    def inverted(self, y: Floats, workers: int) -> Floats:
+        """Do `invert` on threads, with progress, and return the array."""
+        task = _QUICK_TASK if self.is_quick else _TASK
+        with Progress("quantiles", len(y), "values") as progress:
+
+            def invert(start: int) -> None:
+                self.invert(y[start : start + task])
+                progress.advance(task)
+
+            threads.run(invert, range(0, len(y), task), workers if self.thread_safe else 1)
+        return y
+
+    @cached
+    def extent(self) -> tuple[float, float]:
+        """The support; an infinite end gives way to a far quantile."""
+        if self.bounded:
+            return self.a, self.b
+        low, high = self.ppf([_FAR, 1 - _FAR]).tolist()
+        return low if self.a == -math.inf else self.a, high if self.b == math.inf else self.b
+
+    @cached
+    def tail_shape(self) -> float:
+        """The xi for which the heavier tail's quantiles grow like t^-xi; near 0 if it is light."""
+        if self.bounded:
+            return 0.0
+        t = 2.0 ** -np.array([12, 20, 28])
+        steps = np.abs(np.diff(self.ppf([t, 1 - t]))) + self.discrete + math.ulp(0)
+        return float(np.diff(np.log2(steps)).max() / 8)
+
+    def x_error(self) -> float:
+        """Return how far `quantiles` may be from a monotone function."""
+        return ACCURACY * max(map(abs, self.extent))
+
+    def drift(self) -> float:
+        """Bound the mean distance by which the error of the inverse moves a coordinate.
+
+        The nodes, the table and the integral are each moved by at most the error in x. An error e
+        in probability moves the integral by e times the distance between the outermost nodes.
+        """
+        low, high = self.extent if self.bounded else self.ppf([0, 1]).tolist()
+        # Where all nodes are one atom, the next lies a whole number away.
+        span = (Interval(high) - low).maximum(1.0 * (self.discrete and self.a < self.b))
+        return (3 * Interval(self.x_error()) + (Interval(self.u_error) + _CUT) * span).upper
+
+    @staticmethod
+    def grid_bits(m: int) -> int:
+        """Return the digits of a grid that suits 2^m points."""
+        return min(max(m, GRID_BITS), limits.QUANTILE_BITS)
+
+    def pieces(self) -> tuple[Interval, Interval, Interval] | None:
+        """Return masses, and the ends between which each is spread evenly, if that is all."""
+        return None
+
+    def level_sums(self, m: int, workers: int = 1, keep: bool = True) -> HaarSums:
+        """Return the level sums, from a grid that suits 2^m points."""
+        bits, known = self.grid_bits(m), self.__dict__.setdefault("_cache_levels", {})
+        if bits not in known:
+            low, high = self.extent
+            scale = 2.0 ** (math.frexp(high - low)[1] - 1)
+            try:
+                known[bits] = self.compute_level_sums(bits, scale, workers, keep)
+            except InfiniteVariance:
+                raise InfiniteVariance(
+                    f"the marginal {self.name} has an infinite variance, or a tail too heavy to "
+                    "tell; truncate it to get a bound"
+                ) from None
+        return known[bits]
+
+    def compute_level_sums(self, bits: int, scale: float, workers: int, keep: bool) -> HaarSums:
+        """Compute `level_sums` from 2^bits cells."""
+        return haar_sums.from_cells(self.cells(bits, scale, workers, keep), scale)
+
+    def cells(self, bits: int, scale: float, workers: int, keep: bool) -> Cells:
+        """Enclose Q on 2^bits cells, by its values at their ends."""
+        grid = self._grid(bits, scale, workers, keep)
+        cells = Cells.enclosing(haar_sums.rises(grid, scale))
+        return self._with_ends(cells, grid, lambda inner, step: np.abs(step) / scale)
+
+    def varied_cells(self, bits: int, workers: int, variation: Callable[[Floats], Floats]) -> Cells:
+        """Enclose, on 2^bits cells, the increasing function that changes by `variation` between
+        neighbouring quantiles."""
+        grid = self._grid(bits, self.extent[1] - self.extent[0], workers, True)
+
+        def size(inner: float, steps: Floats) -> Floats:
+            changes = variation(np.append(inner, inner + steps))
+            return np.cumsum(changes) * (1 + len(changes) * EPS)
+
+        with np.errstate(over="ignore"):
+            cells = Cells.enclosing(variation(grid).copy())
+            for k in (0, -1):  # its graded grid may see more change than the cell's ends do
+                inner = grid[-2] if k else grid[1]
+                if (distance := self.outward(bits, k == -1, inner)) is not None:
+                    cells.rise[k] += size(inner, distance if k else -distance)[-1]
+            return self._with_ends(cells, grid, size)
+
+    def _grid(self, bits: int, scale: float, workers: int, keep: bool) -> Floats:
+        table = self.table(bits, workers, keep)
+        wobbles = np.any(table[1:] < table[:-1])
+        grid = np.maximum.accumulate(table) if wobbles else table.copy()
+        if wobbles and np.max(grid - table) > 2 * self.x_error() + _WOBBLE * scale:
+            y = np.argmax(grid - table) / 2**bits
+            raise MarginalError(
+                f"the quantile function of the marginal {self.name} decreases at {y}"
+            )
+        grid[0], grid[-1] = self.a, self.b
+        return grid
+
+    def _with_ends(
+        self, cells: Cells, grid: Floats, size: Callable[[float, Floats], Floats]
+    ) -> Cells:
+        """Sharpen the two end cells. `size` measures steps from their inner ends."""
+        bits = len(cells.rise).bit_length() - 1
+        for k, inner in ((0, grid[1]), (-1, grid[-2])):
+            distance = self.outward(bits, k == -1, inner)
+            if distance is not None:
+                moved = size(inner, distance if k else -distance)
+                near, far, cells.variance[k] = haar_sums.end_cell(moved, cells.rise[k])
+                cells.below[k], cells.above[k] = (near, far) if k else (far, near)
+            elif cells.rise[k] == math.inf:
+                raise InfiniteVariance
+        return cells
+
+    def outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
+        """Return how far Q moves from `inner` over an end cell's graded grid, if it can tell."""
+        known = self.__dict__.setdefault("_cache_outward", {})
+        if (bits, upper, inner) not in known:
+            known[bits, upper, inner] = self._outward(bits, upper, inner)
+        return known[bits, upper, inner]
+
+    def _outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
+        end = self.b if upper else self.a
+        shallow = PLAIN_DEPTH - bits
+        for octaves in (
+            min(_FEW_OCTAVES, shallow) if math.isfinite(end) else self.tail_depth - bits,
+            shallow,
+        ):
+            with np.errstate(all="ignore"):
+                x = self.tail(haar_sums.graded(octaves) / 2**bits, upper)
+            distance = np.clip(x - inner if upper else inner - x, 0, abs(end - inner))
+            near_end = octaves >= shallow or 2 * distance[-1] >= abs(end - inner)
+            if np.isfinite(x).all() and distance[-1] >= _STEADY * distance.max() and near_end:
+                return np.maximum.accumulate(distance)
+        return None
+
+    def masses_at(self, x: Floats) -> Floats:
+        """Return probabilities that tell this law from others with the same quantiles x."""
+        return np.zeros(len(x))
+
+    @cached
+    def signature(self) -> Floats:
+        """Some nodes, and some probabilities, by which a copy elsewhere is recognised."""
+        x = self.ppf(_PROBES)
+        return np.array([[self.a, self.b, *x], [0, 0, *self.masses_at(x)]])
+
+    def matches(self, signature: Floats) -> bool:
+        """Tell whether a signature is this law's, but for the last digits of a maths library."""
+        own = self.signature
+        slack = np.array([[ACCURACY * np.abs(own[0, 3:-1]).max()], [_SAME_MASS]])
+        close = own.shape == signature.shape and np.isclose(signature, own, ACCURACY, slack).all()
+        return bool(close)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"packed": pickling.pack(super().__getstate__())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**pickling.unpack(state))
+
+
+def support(name: str, a: Any, b: Any) -> tuple[float, float]:
+    """Check the ends of a marginal."""
+    low, high = checks.real("a", a, ends="[]"), checks.real("b", b, ends="[]")
+    if not low < high:
+        raise MarginalError(f"the marginal {name} needs a < b, not a = {low} and b = {high}")
+    if math.isfinite(low) and math.isfinite(high) and high - low == math.inf:
+        raise MarginalError(f"b - a overflows for the marginal {name}; rescale it")
+    return low, high

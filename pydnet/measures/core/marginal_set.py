@@ -1,0 +1,121 @@
+"""The marginals of a product measure, as pydnet's packages see them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._core.types import Array, Floats
+from ..._support.frozen import Frozen, cached
+from ..._support.progress import Progress
+from .errors import MarginalError, naming
+from .haar_sums import HaarSums
+from .law import GRID_BITS, Law
+
+TABLE_VALUES = 2**24  # quantiles that one measure keeps
+
+
+def check_arrival(law: Law, sent: Floats) -> None:
+    """Refuse an unpickled law that does not have the nodes of the one that was pickled."""
+    if not law.matches(sent):
+        k = np.argmax(np.abs(law.signature[0, 2:] - sent[0, 2:])) + 2
+        raise MarginalError(
+            f"the marginal {law.name} changed on its way through a pickle: a node that was "
+            f"{sent[0, k]} is now {law.signature[0, k]}. It may depend on state that a pickle does "
+            "not hold, or on another version of a library"
+        )
+
+
+class MarginalSet(Frozen):
+    """Coordinate i has the law distinct[index[i]]."""
+
+    distinct: tuple[Law, ...]
+    index: Array
+
+    def __init__(self, distinct: tuple[Law, ...], index: Array) -> None:
+        self._set(distinct=distinct, index=index)
+
+    @cached
+    def groups(self) -> list[tuple[Law, Array]]:
+        """Each distinct law with its coordinates."""
+        order = np.argsort(self.index, kind="stable")
+        return list(zip(self.distinct, np.split(order, np.cumsum(np.bincount(self.index))[:-1])))
+
+    @property
+    def bounded(self) -> bool:
+        """Whether every support is bounded."""
+        return all(law.bounded for law in self.distinct)
+
+    @property
+    def thread_safe(self) -> bool:
+        """Whether other threads may make nodes."""
+        return all(law.thread_safe for law in self.distinct)
+
+    def invert(self, y: Floats) -> None:
+        """Replace the rows of a C-contiguous array by nodes."""
+        for law, columns in self.groups:
+            part = y if len(self.distinct) == 1 else y.take(columns, axis=1)
+            with naming(columns[0]):
+                law.invert(part.reshape(-1))
+            if part is not y:
+                y[:, columns] = part
+
+    def level_sums(self, m: int, workers: int, finer: int = 0) -> list[HaarSums]:
+        """Return the level sums of each distinct law, with `finer` more digits if it is quick."""
+        keep = len(self.distinct) << max(m + finer, GRID_BITS) <= TABLE_VALUES
+        sums = []
+        with Progress("level sums", len(self.distinct), "marginals") as progress:
+            for law, columns in self.groups:
+                with naming(columns[0]):
+                    sums.append(law.level_sums(m + finer * law.is_quick, workers, keep))
+                progress.advance()
+        return sums
+
+    @cached
+    def drift(self) -> Floats:
+        """`Law.drift` of each coordinate."""
+        return np.array([law.drift() for law in self.distinct])[self.index]
+
+    @property
+    def u_error(self) -> float:
+        """The sum over the coordinates of the errors in probability that are not by request."""
+        return float(np.array([law.u_error for law in self.distinct])[self.index].sum())
+
+    def caveats(self, tails: bool = False) -> Iterator[str]:
+        """Yield a line for each thing that is measured or extrapolated, and not proved."""
+        coordinates: dict[str, list[Array]] = {}
+        for law, columns in self.groups:
+            lines = [law.caveat()]
+            if tails and not law.bounded:
+                lines.append("the far tail is extrapolated")
+            for line in filter(None, lines):
+                coordinates.setdefault(line, []).append(columns)
+        for line, parts in coordinates.items():
+            columns = np.concatenate(parts)
+            more = f" and {len(columns) - 1} more" if len(columns) > 1 else ""
+            yield f"for marginal {columns.min()}{more}, {line}, not proved"
+
+    @cached
+    def signatures(self) -> Floats:
+        """`Law.signature` of each distinct law."""
+        return np.array([law.signature for law in self.distinct])
+
+    def first_difference(self, signatures: Floats, index: Array) -> int | None:
+        """Return a coordinate whose law does not have the signature signatures[index[i]]."""
+        firsts = np.unique(self.index * len(signatures) + index, return_index=True)[1]
+        for i in np.sort(firsts).tolist():
+            if not self.distinct[self.index[i]].matches(signatures[index[i]]):
+                return i
+        return None
+
+    def check_arrival(self) -> None:
+        """Refuse laws that a pickle has changed. It does nothing more once it has passed."""
+        for (law, columns), sent in zip(self.groups, vars(self).get("_cache_sent", ())):
+            with naming(columns[0]):
+                check_arrival(law, sent)
+        vars(self).pop("_cache_sent", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_cache_sent": self.signatures}

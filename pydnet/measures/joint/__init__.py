@@ -1,0 +1,1 @@
+"""Measures in many coordinates: products, boxes, Gaussian vectors, copulas and mixtures."""

@@ -1,0 +1,109 @@
+"""What `integrate` sees of any measure: a sum of multiples of images of product measures."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.types import Array, Floats
+from ..._support.interval import Interval
+from ..base import NodeWeight, Transform
+from ..core.errors import NoFormulaError
+from ..core.marginal_set import MarginalSet
+from .box import Box
+from .product import ProductMeasure
+
+_PROBES = 3  # points by which a map is recognised
+_MOST_PROBED = 2**12  # numbers of their images
+
+
+class Stretch(NodeWeight):
+    """Takes a box to one with infinite sides: t / (1 - t) from an end, or t / (1 - t^2).
+
+    Neither grows so fast that a density with tails like 1 / x^2 becomes unbounded.
+    """
+
+    line: Array  # the coordinates with two infinite ends
+    half: Array  # those with one
+    ends: Floats
+    signs: Floats
+
+    def __init__(self, a: Floats, b: Floats) -> None:
+        half = np.flatnonzero(np.isinf(a) != np.isinf(b))
+        self._set(line=np.flatnonzero(np.isinf(a) & np.isinf(b)), half=half)
+        self._set(ends=np.where(np.isinf(a), b, a)[half], signs=np.where(np.isinf(a), -1, 1)[half])
+
+    def __call__(self, z: Floats) -> Floats:
+        u, t = z[:, self.line], z[:, self.half]
+        z[:, self.line] = (2 * u - 1) / (4 * _inside(u) * (1 - u))
+        z[:, self.half] = self.ends + self.signs * (t / (1 - t))
+        return z
+
+    def formula(self, z: Any) -> Any:
+        raise NoFormulaError(
+            "an infinite side of a Box has no formula without a pole; divide f by a density, and "
+            "give that as the marginal"
+        )
+
+    def log_weights(self, z: Floats) -> Floats:
+        """Return the logarithm of the factor by which volumes grow, at each row."""
+        u, t = z[:, self.line], z[:, self.half]
+        lines = np.log((1 + (2 * u - 1) ** 2) / 8) - 2 * np.log(_inside(u) * (1 - u))
+        return np.cumsum(np.hstack([lines, -2 * np.log1p(-t)]), axis=1)[:, -1]
+
+
+def _inside(u: Floats) -> Floats:
+    return np.maximum(u, 2.0**-54)  # an unscrambled rule has the point 0
+
+
+class Stratum(NamedTuple):
+    """One part of a measure: `share` times the image of a product measure with some densities."""
+
+    product: ProductMeasure
+    transform: Transform | None = None
+    share: Interval = Interval(1.0)
+    log_share: float = 0.0  # this one cannot overflow
+    weights: tuple[NodeWeight, ...] = ()
+
+    @property
+    def factor(self) -> float:
+        """The share, to rounding."""
+        return float(self.share.lo + (self.share.hi - self.share.lo) / 2)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is just its product measure."""
+        return self.transform is None and not self.weights and self.share.lo == self.share.hi == 1
+
+    @property
+    def all_laws(self) -> tuple[MarginalSet, ...]:
+        """Those of the product measure, and those that the map inverts."""
+        return self.product.laws, *(self.transform.laws if self.transform else ())
+
+    def signature(self) -> Floats:
+        """Return some numbers by which the share and the map are recognised."""
+        if self.transform is None:
+            return np.array([self.log_share])
+        steps = np.arange(1, _PROBES * self.product.s + 1) * ((math.sqrt(5) - 1) / 2) % 1
+        x = np.ravel(self.transform(self.product.ppf(steps.reshape(_PROBES, -1))))
+        x = x[:: -(-len(x) // _MOST_PROBED) or 1]
+        return np.nan_to_num(np.r_[self.log_share, x.real + x.imag])
+
+
+def of_box(box: Box) -> Stratum:
+    """Return Lebesgue's measure on a box."""
+    finite = np.isfinite(box.lengths)
+    a, b = np.where(finite, box.a, 0), np.where(finite, box.b, 1)
+    sides = (Interval(b) - a)[(a != 0) | (b != 1)]
+    # Products of the sides in pairs, sorted, so that no partial one overflows before the whole.
+    while len(sides) > 1:
+        sides = sides[np.argsort(sides.hi)]
+        half = len(sides) // 2
+        sides[:half] = sides[:half] * sides[::-1][:half]
+        sides = sides[: len(sides) - half]
+    stretch = None if finite.all() else Stretch(box.a, box.b)
+    volume = sides[0] if len(sides) else Interval(1.0)
+    weights = (stretch,) if stretch else ()
+    return Stratum(ProductMeasure.uniform(a, b), stretch, volume, math.fsum(np.log(b - a)), weights)

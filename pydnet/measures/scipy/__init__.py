@@ -1,0 +1,1 @@
+"""SciPy's distributions: reading them, checking them, and inverting them quickly."""

@@ -1,0 +1,71 @@
+"""Checks of a law against what its distribution says of itself by other formulas."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._core.types import Floats
+from ..core.errors import MarginalError
+from ..core.law import Law
+from ..core.quiet import quietly
+from ..univariate.density import Density
+from .adapter import Adapter
+
+SAFETY = 4  # between the largest miss seen and the error claimed
+_ENDS = 2.0 ** -np.arange(7, 40, 8)
+_STATED = 1e-6  # the relative error that a formula for a moment may have
+
+
+def spaced(count: int) -> Floats:
+    """Return evenly spaced probabilities that no simple fraction is among."""
+    return (np.arange(count) + 0.618) / count
+
+
+_PLACES = np.concatenate([_ENDS[::-1], spaced(64), 1 - _ENDS])
+
+
+def _quantiles(law: Law) -> Floats:
+    """Both checks use these, so the law keeps them."""
+    if "_cache_checked_quantiles" not in vars(law):
+        vars(law)["_cache_checked_quantiles"] = law.ppf(_PLACES)
+    return vars(law)["_cache_checked_quantiles"]
+
+
+def miss(law: Law, source: Adapter, y: Floats | None = None) -> float:
+    """Return the largest distance from y to what the cdf gives around its quantile."""
+    if y is None and (source.is_slow or source.finds_roots):
+        y = spaced(4 if source.is_slow else 16)
+    (x, y), slack = (_quantiles(law), _PLACES) if y is None else (law.ppf(y), y), law.x_error()
+    before, after = source.cdf(np.stack([x - slack, x + slack]))
+    misses = np.fmax(before - y, y - after)
+    if np.isnan(misses).mean() > 1 / 2:
+        return math.inf
+    # SciPy's own cdf is a quadrature that stumbles at kinks; `Density` estimates its own error.
+    stumbles = source.inherits("_cdf") and isinstance(law, Density)
+    return max(float(np.nanmedian(misses) if stumbles else np.nanmax(misses)), 0)
+
+
+def check_moments(law: Law, source: Adapter) -> None:
+    """Refuse a law whose quantiles rule out the mean or the variance that a formula states."""
+    mean, variance = source.stated_moments()
+    if not math.isfinite(mean) or not 0 <= variance < math.inf:
+        return
+    with quietly():
+        x, widths = _quantiles(law) - mean, np.diff(_PLACES)
+    spread = math.sqrt(variance) + x[-1] - x[0]
+    # By Cauchy and Schwarz, a tail of probability t moves the mean by at most sqrt(t variance).
+    slack = 2 * math.sqrt(_PLACES[0] * variance) + (_STATED + law.u_error) * spread
+    slack += SAFETY * law.x_error() + 2.0**-40 * abs(mean)
+    gaps = np.maximum(np.maximum(x[:-1], -x[1:]) - slack, 0)
+    if widths @ x[:-1] > slack or widths @ x[1:] < -slack:
+        stated = f"the mean {mean:.10g}, but its quantiles give {mean + widths @ x[1:]:.10g} or so"
+    elif widths @ gaps**2 > variance * (1 + _STATED):
+        stated = f"the variance {variance:.4g}, but its quantiles give over {widths @ gaps**2:.4g}"
+    else:
+        return
+    raise MarginalError(
+        f"the marginal {law.name} states {stated}; give what you trust to Marginal.from_pdf, "
+        "from_cdf or from_ppf"
+    )

@@ -1,0 +1,1 @@
+"""Distributions on a line from the user's own functions, histograms or samples."""

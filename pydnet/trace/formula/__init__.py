@@ -1,0 +1,1 @@
+"""What a formula is made of, and the error for code that has none."""

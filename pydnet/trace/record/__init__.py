@@ -1,0 +1,1 @@
+"""Running f on an array that writes down its formula."""

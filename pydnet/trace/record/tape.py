@@ -1,0 +1,149 @@
+"""Arrays of cells, each of which stands for a multiple of a node at one of the points."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..._core.types import Array
+from ..._support import limits
+from ..formula.errors import NotProvableError, Origin
+from ..formula.graph import ONE
+from .aliasing import OWN, PlainArrays
+from .builder import Builder
+
+# A constant is a multiple of the node ONE, and belongs to no row.
+CELL = np.dtype([("node", np.intp), ("row", np.intp), ("scale", float)])
+PLAIN = "convert the constants with np.asarray"
+
+
+class Recorded:
+    """The base of the array that f gets. NumPy's views of `cells` give it NumPy's aliasing."""
+
+    __slots__ = "cells", "tape"  # so that setting an attribute such as `flat` fails
+
+    def __init__(self, tape: Tape, cells: Array) -> None:
+        self.tape, self.cells = tape, np.asarray(cells)
+
+
+class Tape:
+    """One call of f."""
+
+    def __init__(self, builder: Builder) -> None:
+        self.builder, self.formula = builder, builder.formula
+        self.failure: Exception | None = None  # the first that an operation raised
+        self.plain = PlainArrays(self.refusal)
+
+    def begin(self, operation: str) -> None:
+        """Note where the nodes that follow come from."""
+        self.formula.origin = Origin.here(operation)
+
+    def refusal(self, reason: str, remedy: str = "") -> NotProvableError:
+        """Return the error for the current operation, and remember it in case f catches it."""
+        error = self.formula.origin.refusal(reason, remedy)
+        self.failure = self.failure or error
+        return error
+
+    def cells(self, value: Any) -> Array:
+        """Return the cells of a recorded array, of numbers, or of lists of either."""
+        if isinstance(value, Recorded):
+            if value.tape is not self:
+                raise self.refusal(
+                    "uses a value that f kept from an earlier call", "drop the state"
+                )
+            return value.cells
+        if (
+            isinstance(value, list | tuple)
+            and value
+            and not all(issubclass(type(x), float | int) for x in value)
+        ):
+            return np.stack([self.cells(item) for item in value])
+        array = np.asarray(value)
+        if array.dtype == object and any(isinstance(item, Recorded) for item in array.flat):
+            return np.stack([self.cells(item) for item in array.flat]).reshape(array.shape)
+        exact = array.dtype == object and all(isinstance(x, numbers.Real) for x in array.flat)
+        if isinstance(value, np.ma.MaskedArray | np.matrix):
+            raise self.refusal(f"meets a {type(value).__name__}", PLAIN)
+        if array.dtype.kind not in "fiub" and not exact:
+            raise self.refusal(f"meets values of the type {array.dtype}", "keep to real numbers")
+        cells = np.empty(array.shape, CELL)
+        cells["node"], cells["row"], cells["scale"] = ONE, -1, array
+        if np.isinf(cells["scale"]).any():
+            raise self.refusal("meets an infinite constant", "write it with NumPy's own functions")
+        if np.isnan(cells["scale"]).any():
+            raise self.refusal(
+                "meets a constant that is NaN, or a plain array that was filled in place", OWN
+            )
+        return cells
+
+    def _check_size(self, size: int) -> None:
+        if size > 4 * limits.FORMULA_TERMS:
+            raise self.refusal(f"works on {size} entries, past the limit of a formula")
+
+    def common_row(self, rows: Array) -> Array:
+        """Return the one row that the entries along the last axis belong to."""
+        row = rows.max(axis=-1, initial=-1)
+        if np.any((rows != row[..., None]) & (rows >= 0)):
+            raise self.refusal(
+                "mixes the rows of x, so that a point's value depends on the other points",
+                "reduce along axis 1, not 0",
+            )
+        return row
+
+    def node(self, node: int, scale: float) -> int:
+        """Return the node of one cell."""
+        return node if scale == 1 else self.formula.sum([(node, Fraction(scale))])
+
+    def _made(self, nodes: list[int], rows: Array) -> Array:
+        cells = np.empty(rows.shape, CELL)
+        cells["node"], cells["row"], cells["scale"] = np.reshape(nodes, rows.shape), rows, 1
+        return cells
+
+    def each(self, function: Callable[..., Any], *operands: Array) -> tuple[list[Any], Array]:
+        """Return function(*nodes) for the broadcast entries, and their rows. Repeats cost once."""
+        self._check_size(np.broadcast(*operands).size)
+        entries = np.broadcast_arrays(*operands)
+        rows = self.common_row(np.stack([x["row"] for x in entries], -1))
+        columns = [x[part].ravel().tolist() for x in entries for part in ("node", "scale")]
+        known: dict[tuple[Any, ...], Any] = {}
+        for key in zip(*columns):
+            if key not in known:
+                known[key] = function(*map(self.node, key[::2], key[1::2]))
+        return [known[key] for key in zip(*columns)], rows
+
+    def map(self, function: Callable[..., int], *operands: Array) -> Array:
+        """Return the cells of a function of nodes, entry by entry."""
+        return self._made(*self.each(function, *operands))
+
+    def scaled(self, cells: Array, factors: Array) -> Array:
+        """Multiply by constants, which takes no nodes unless the cells have factors already."""
+        self._check_size(np.broadcast(cells, factors).size)
+        if np.any(cells["scale"] != 1):
+            cells = self.map(lambda node: node, cells)
+        product = np.broadcast_arrays(cells, factors)[0].copy()
+        product["scale"] = factors
+        return product
+
+    def reduce(self, function: Callable[[list[int], list[float]], int], cells: Array) -> Array:
+        """Return the cells of function(nodes, scales) along the last axis."""
+        rows = self.common_row(cells["row"])
+        known: dict[tuple[bytes, bytes], int] = {}
+        nodes = []
+        for line in cells.reshape(rows.size, cells.shape[-1]):
+            key = line["node"].tobytes(), line["scale"].tobytes()
+            if key not in known:
+                known[key] = function(line["node"].tolist(), line["scale"].tolist())
+            nodes.append(known[key])
+        return self._made(nodes, rows)
+
+    def added(self, nodes: list[int], scales: list[float]) -> int:
+        """Return the node of a sum."""
+        return self.formula.sum(zip(nodes, map(Fraction, scales)))
+
+    def multiplied(self, nodes: list[int], scales: list[float]) -> int:
+        """Return the node of a product."""
+        return self.formula.product((node, Fraction(1)) for node in map(self.node, nodes, scales))

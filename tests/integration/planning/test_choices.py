@@ -1,0 +1,86 @@
+"""Code that only chooses cannot make a bound false, and the seams of a run hold."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pydnet
+from pydnet.integration.planning import choose_rule
+from pydnet.integration.problem.options import Options
+from pydnet.measures.base import NodeWeight
+from pydnet.trace import bounding, heuristics
+
+CUBE = pydnet.ProductMeasure.uniform(0, [1, 1])
+
+
+def tangled(x):
+    a, b = x.T
+    return (a - b) ** 2 / (1 + a * b) + np.exp(a + b)
+
+
+def exact():
+    t, w = np.polynomial.legendre.leggauss(40)
+    grid = np.stack(np.meshgrid((t + 1) / 2, (t + 1) / 2), -1).reshape(-1, 2)
+    return np.outer(w, w).ravel() @ tangled(grid) / 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_choices_leave_the_bound_true(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+
+    def steepest(boxes, sizes, scales):
+        many = rng.integers(1, boxes.shape[1] + 1)
+        return rng.permutation(boxes.shape[1]), many, rng.integers(len(scales), size=many)
+
+    def rules(*_):
+        return lambda n: [pydnet.PolynomialLattice(67, rng.integers(1, 64, 2))]
+
+    monkeypatch.setattr(heuristics, "side_gains", lambda boxes, *_: rng.random(boxes.shape))
+    monkeypatch.setattr(heuristics, "outermost", lambda values: rng.random(len(values)) < 0.5)
+    monkeypatch.setattr(heuristics, "gradient_sizes", lambda f, r, x, t: rng.random(len(x)) ** 9)
+    monkeypatch.setattr(heuristics, "steepest", steepest)
+    monkeypatch.setattr(choose_rule, "_lattices", rules)
+    result = pydnet.integrate(tangled, CUBE, n=64, prove="deterministic")
+    assert abs(result.estimate - exact()) <= result.bound < math.inf
+
+
+def test_a_new_way_to_bound_is_used(monkeypatch):
+    """With the promise of each coordinate's slope alone, for a sum of two sines."""
+
+    def f(x):
+        return np.sin(x).sum(axis=1)
+
+    slopes, rule = pydnet.GeneralWeights({(0,): 1, (1,): 1}, 2), pydnet.sobol(2).net(6)
+    monkeypatch.setattr(bounding, "WAYS", [bounding.at_mean.promise])
+    under_owen = {"rule": rule.randomize(rng=0), "prove": "deterministic"}
+    with pytest.raises(pydnet.NotProvableError):
+        pydnet.integrate(f, CUBE, **under_owen)
+    bounding.WAYS.append(lambda analysis, piece: slopes)
+    result = pydnet.integrate(f, CUBE, **under_owen)
+    assert abs(result.estimate - 2 + 2 * math.cos(1)) <= result.bound < 0.1
+
+
+def finished(options, f):
+    run = pydnet.Run.from_options(options)
+    while batch := run.ask(1000):
+        run.tell(batch, f(batch.x))
+    return run.result()
+
+
+def test_a_part_of_a_measure_may_weigh_its_nodes():
+    class Tilt(NodeWeight):
+        def log_weights(self, z):
+            return z[:, 0] - 0.5
+
+    options = Options.checked({"measure": [stats.norm()], "rng": 0})
+    options = options._replace(strata=(options.strata[0]._replace(weights=(Tilt(),)),))
+    assert finished(options, np.ravel).estimate == pytest.approx(1, abs=0.01)
+
+
+def test_a_run_may_estimate_something_other_than_a_mean():
+    options = Options.checked({"measure": [stats.expon()], "atol": 1e-4, "rng": 0})
+    medians = options.estimand._replace(estimator=lambda values: np.median(values, axis=0))
+    result = finished(options._replace(estimand=medians), np.ravel)
+    assert result.converged and result.estimate == pytest.approx(math.log(2), abs=1e-4)
