@@ -21,6 +21,7 @@ from ._support.rounding import Wide
 from .measures.joint.mixture import strata_of
 from .measures.joint.product import ProductMeasure, as_measure
 from .trace import derive_for
+from .trace.formula.errors import NotProvableError, with_other_way
 from .weights import PODWeights, ProductWeights, Weights
 from .weights.estimates import EstimatedNorm, is_estimated, marked
 
@@ -93,7 +94,12 @@ def derive(
     vectorized = checks.flag("vectorized", vectorized)
     if len(strata := strata_of(measure)) > 1:
         raise ValueError("measure is a mixture; derive weights for each of its parts")
-    return Smoothness(derive_for(f, strata[0], effort, vectorized), 1.0)
+    try:
+        weights = derive_for(f, strata[0], effort, vectorized)
+        weights.check_bounded()
+    except NotProvableError as error:  # there is no `prove` here to leave out
+        raise with_other_way(error, "integrate without weights to get an estimated error") from None
+    return Smoothness(weights, 1.0)
 
 
 def ridge(

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._core.types import Floats
+from .._core.types import Array, Floats
 from .interval import Interval
 from .rounding import Wide
 
 # Such a sum has far fewer than 2^20 roundings at the size of its result.
 _SLACK = 2.0**-30
+LARGEST_LOG = 2.0**55  # a value's logarithm below minus this stands for 0; above it, for inf
+# ln 2 in two parts, of which the first has 21 digits, so that its multiples up to 2^32 are exact.
+_HIGH = math.floor(math.log(2) * 2**21) / 2**21
+_LOW = 4.7493250390316726e-07
 _BLOCK = 16  # powers that share a row of exponentials
 _FLOOR = -340.0  # smaller logarithms are raised to this, so that no product of two underflows
 _CLEAR = -300.0  # from here on a sum does not feel that
@@ -86,3 +90,26 @@ def wide_up(logs: Floats) -> Wide:
     finite = np.isfinite(logs)
     twos = np.where(finite, raised(logs) / math.log(2), 0)
     return Wide(np.where(finite, np.exp2(twos % 1), np.exp(logs * ~finite)), np.floor(twos))
+
+
+def _split(logs: Array) -> tuple[Array, Array]:
+    """Return numbers near 1 and exponents of 2, whose products are the exponentials."""
+    powers = np.rint(np.clip(np.nan_to_num(logs.real), -LARGEST_LOG, LARGEST_LOG) / math.log(2))
+    values = np.exp((logs - powers * _HIGH) - powers * _LOW)
+    values = np.where(logs.real <= -LARGEST_LOG, 0, values)
+    return np.where(logs.real > LARGEST_LOG, math.inf, values), powers
+
+
+def exponentials(logs: Array) -> tuple[Array, Array]:
+    """Return exp(logs) / 2^e, and e for each column. Only the last step depends on other rows."""
+    with np.errstate(all="ignore"):
+        values, powers = _split(logs)
+        exponents = powers.max(axis=0)
+        return values * np.ldexp(1.0, (powers - exponents).astype(int)), exponents.astype(np.int64)
+
+
+def over_units(logs: Array, units: Array) -> Array:
+    """Return exp(logs) / 2^units."""
+    with np.errstate(all="ignore"):
+        values, powers = _split(logs.astype(complex if logs.dtype.kind == "c" else float))
+        return values * np.ldexp(1.0, powers.astype(np.int64) - units)

@@ -138,7 +138,7 @@ def product_guide(weights: Any) -> ProductWeights:
     if not isinstance(weights, CompositeWeights):
         return ProductWeights(np.minimum(weights.b, 1e300) * _first_ratio(weights.growth))
     gamma = np.zeros(weights.s)
-    for growth, slopes, variables, _ in (part.expansion for part in _leading(weights)):
+    for growth, slopes, variables, *_ in (part.expansion for part in _leading(weights)):
         effects = slopes * [x.width for x in variables] * _first_ratio(growth)
         gamma = np.maximum(gamma, np.minimum(effects, 1))
     return ProductWeights(gamma / [x.scale * x.width for x in at_means(weights.measure.laws)])

@@ -55,6 +55,7 @@ class CompositeWeights(Weights):
     higher_order = True
     measure: ProductMeasure
     shape: tuple[int, ...]  # of a value of the integrand
+    units: Array  # all is about each output over 2 to this power
 
     @property
     @abc.abstractmethod

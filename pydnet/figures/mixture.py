@@ -20,6 +20,7 @@ _NEGLIGIBLE = 2.0**-56  # of the sum of the sizes of all orders
 _BREAKS = np.array([0, 1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128, 181, ORDERS])
 _SLOPES = np.arange(-160, 41) * (math.log(2) / 8)  # ln t around a run's own slope
 _UNNEEDED = 4
+_EXPLOSION = 8  # ln of the growth from one order to the next
 _PENALTY = 0.02  # of the whole cost, for each further term
 
 
@@ -54,7 +55,9 @@ def mixture(growth: Growth, sizes: Floats, beyond: float, discount: float = 1) -
         return Mixture(np.empty(0), np.empty(0), order, rest)
     # A term also pays for the orders past those that it must cover.
     paid = sizes[: min(order + _UNNEEDED, ORDERS)]
-    paid = paid[: max(order, np.isfinite(paid).cumprod().sum())]
+    with np.errstate(invalid="ignore"):  # a moment that explodes is one that does not exist
+        tame = np.isfinite(paid) & (np.diff(paid, prepend=paid[0]) < _EXPLOSION)
+    paid = paid[: order + tame[order:].cumprod().sum()]
     needed = np.pad(needed, (0, len(paid) - order), constant_values=-math.inf)
     costs = paid + np.maximum(2 - np.arange(len(paid)), 0) * math.log(discount)
     slopes, heights = _lines(needed, costs)
@@ -78,10 +81,12 @@ def _lines(logs: Floats, costs: Floats) -> tuple[Floats, Floats]:
                 continue
             near = used if len(used) > 1 else np.flatnonzero(logs > -math.inf)
             own = (logs[near[-1]] - logs[near[0]]) / max(near[-1] - near[0], 1)
-            slopes = own + _SLOPES
+            # An order that nearly vanishes makes the run's own slope steep, so the rate at which
+            # the first order costs 1 is tried too.
+            slopes = np.append(own + _SLOPES, _SLOPES - costs[0])
             heights = (logs[used] - slopes[:, None] * orders[used]).max(axis=1)
             prices = heights + log_sum(costs + slopes[:, None] * orders) - whole
-            k = np.argmin(prices + 1e-4 * np.abs(_SLOPES))  # among equals, the nearest
+            k = np.argmin(prices + 1e-4 * np.abs(slopes - own))  # among equals, the nearest
             price = best[start][0] + math.exp(min(prices[k], 700)) + _PENALTY
             options.append((price, [*best[start][1], (slopes[k], heights[k])]))
         best[stop] = min(options, key=lambda option: option[0])

@@ -15,6 +15,7 @@ from ..measures.joint.mixture import strata_of
 from ..nets import Rule
 from ..weights import Weights
 from .default_method import default_plan
+from .estimation.statistics import Statistics
 from .evaluation.accumulator import Summary
 from .evaluation.values import summarize
 from .planning.pilot import PILOT_AT, after_pilot
@@ -101,7 +102,7 @@ class Run:
     def _start(self, options: Options) -> None:
         plan, goal = Plan.of(options), options.goal
         plan = default_plan(plan, goal) if options.leaves_method_open else plan
-        self._seeded = options.seeded
+        self._seeded, self._rule_built = options.seeded, options.rule_built
         self._begin(plan, goal, [], History(None, 0, plan.digest, {}))
 
     def _begin(self, plan: Plan, goal: Goal, states: list[SamplerState], history: History) -> None:
@@ -209,6 +210,13 @@ class Run:
         """The largest half-width of the estimated interval, at the last size that was complete."""
         self._settle()
         return self._error
+
+    @property
+    def statistics(self) -> Statistics:
+        """What the values say once the run is done; for pydnet's own packages."""
+        self._settle()
+        assert self._end is not None
+        return self._end[0].statistics
 
     def ask(self, size: int | None = None) -> Batch | None:
         """Return the next batch, of at most `size` nodes; by default about a million numbers.
@@ -338,7 +346,7 @@ class Run:
             for sampler, x in zip(plan.samplers + plan.adapted, saved.states)
         ]
         self._begin(plan, goal, states, saved.history)
-        self._seeded = True
+        self._seeded, self._rule_built = True, False
 
     def resume(self, path: str | os.PathLike[str]) -> None:
         """Take over the values of a saved run with the same nodes, and keep this run's own goal.
@@ -348,9 +356,10 @@ class Run:
         if self.told or self.pending:
             raise ValueError("only a new run can resume a saved one")
         saved = checkpoint.read(as_path(path))
-        self._restore(
-            saved, saved.adopted(self._plan, self._seeded), self._goal, keep_pending=False
-        )
+        # Another release may build another rule for the same proof, and the saved one serves too.
+        any_rule = self._rule_built and saved.goal.asks_the_same_as(self._goal)
+        plan = saved.adopted(self._plan, self._seeded, any_rule)
+        self._restore(saved, plan, saved.goal if any_rule else self._goal, keep_pending=False)
 
     def __repr__(self) -> str:
         state = (

@@ -93,7 +93,7 @@ class Marginal(Frozen):
         >>> round(float(Marginal.from_pdf(lambda x: x, 0, 2).ppf(0.25)), 12)
         1.0
         """
-        return Marginal.from_law(Density(f, a, b, points))
+        return Marginal.from_law(Density(f, a, b, points).knowing(atomless=True))
 
     @staticmethod
     def from_cdf(cdf: Callable[..., Any], a: float = -math.inf, b: float = math.inf) -> Marginal:

@@ -30,13 +30,11 @@ class _Composed:
     args: tuple[Any, ...]
     transform: Transform | None
     vectorized: bool
-    log: bool
 
     def __call__(self, z: Any) -> Any:
         if self.transform is not None:
             z = self.transform.formula(z) if self.vectorized else self.transform.formula(z[None])[0]
-        values = self.func(z, *self.args)
-        return np.exp(values) if self.log else values
+        return self.func(z, *self.args)
 
 
 def derive_for(
@@ -48,9 +46,9 @@ def derive_for(
     log: bool = False,
 ) -> DerivedWeights:
     """Return the weights of f, or of its exponential, after the map of one part of a measure."""
-    composed = _Composed(f, args, stratum.transform, vectorized, log)
+    composed = _Composed(f, args, stratum.transform, vectorized)
     try:
-        return derive_weights(composed, stratum.product, effort, vectorized)
+        return derive_weights(composed, stratum.product, effort, vectorized, log)
     except NoFormulaError as error:
         raise definition_of(f).refusal(f"is under a measure that cannot be read: {error}") from None
 

@@ -12,22 +12,24 @@ import numpy as np
 from .._core.types import Array, Floats
 from .._support import checks, limits
 from .._support.frozen import cached
-from .._support.interval import Interval
+from .._support.interval import EPS, Interval
+from .._support.logs import LARGEST_LOG, over_units
 from ..figures.composite import CompositeWeights, Part
 from ..measures import ProductMeasure
 from ..weights.structures import Listed, Orders, Structure
 from ..weights.subsets import Subsets
-from .analysis.divergence import outgrows_tails
 from .analysis.parts import Analysis
 from .analysis.ranges import at_points
 from .bounding import on_boxes, on_support, parts_of
 from .formula.errors import Origin
-from .formula.graph import Formula
+from .formula.graph import ONE, UNIT, Formula
 from .record.builder import Builder
 from .record.recorder import record
+from .record.ufuncs import LN2
 
 _TRIAL_POINTS = 61
-_SAME = 2.0**-30  # f's values may differ from the formula's by this share, beside rounding
+_ORDINARY = 16  # a logarithm up to this size needs no unit
+_SAME = 2.0**-24  # f's values may differ from the formula's by this share, beside rounding
 _SAME_WIDTHS = 2.0**16  # or by so many widths of its enclosure, since f may round otherwise
 
 
@@ -50,9 +52,11 @@ class DerivedWeights(CompositeWeights):
         measure: ProductMeasure,
         effort: float,
         definition: Origin,
+        units: Array | int = 0,
     ) -> None:
         self._set(s=measure.s, measure=measure, shape=roots.shape, _formula=formula, _roots=roots)
         self._set(_effort=effort, _definition=definition)
+        self._set(units=np.broadcast_to(units, roots.shape).astype(np.int64))
         self._set(_rows=formula.describe(roots.ravel().tolist()))
 
     @cached
@@ -61,7 +65,18 @@ class DerivedWeights(CompositeWeights):
 
     @cached
     def _plain(self) -> list[int]:
-        return [self._analysis.plain(root) for root in self._roots.ravel().tolist()]
+        formula, roots = self._formula, []
+        for root, unit in zip(self._roots.ravel().tolist(), self.units.ravel().tolist()):
+            factor = formula.apply("exp", formula.constant(-unit * LN2)) if unit else ONE
+            roots.append(self._analysis.plain(formula.product([(root, UNIT), (factor, UNIT)])))
+        return roots
+
+    def in_units(self, units: Array) -> DerivedWeights:
+        """Return the weights of the integrand over these powers of two."""
+        if np.array_equal(units, self.units):
+            return self
+        arguments = self._formula, self._roots, self.measure, self._effort, self._definition
+        return DerivedWeights(*arguments, units)
 
     @cached
     def _outputs(self) -> list[list[Part]]:
@@ -104,7 +119,9 @@ class DerivedWeights(CompositeWeights):
         flat = values.reshape(len(values), -1).astype(float)
         distance = (enclosure - flat).magnitude
         with np.errstate(all="ignore"):
-            allowed = _SAME_WIDTHS * (enclosure.hi - enclosure.lo) + _SAME * np.abs(flat).max(
+            # A logarithm is rounded relative to its own size.
+            share = _SAME + _SAME_WIDTHS * EPS * np.abs(self.units.ravel())
+            allowed = _SAME_WIDTHS * (enclosure.hi - enclosure.lo) + share * np.abs(flat).max(
                 axis=0
             )
         if np.any(wrong := ~(distance <= allowed + 2.0**-900)):
@@ -118,13 +135,7 @@ class DerivedWeights(CompositeWeights):
         return float(distance.max())
 
     def check_bounded(self) -> None:
-        """Refuse a formula without a mean, or with a part for which nothing could be proved."""
-        if outgrows_tails(self._analysis.ranges, self._plain, self.measure):
-            raise self._definition.refusal(
-                "grows faster than the density of the marginals falls, so its mean does not exist, "
-                "or is past the range of floats",
-                "truncate the marginals",
-            )
+        """Refuse a formula with a part for which nothing could be proved."""
         if all(part.is_usable for parts in self.outputs for part in parts):
             return
         formula, ranges, place = self._formula, self._analysis.ranges, self._definition
@@ -133,11 +144,17 @@ class DerivedWeights(CompositeWeights):
             if any(slope.magnitude == math.inf for slope in slopes):
                 place = formula.origins.get(k, place)
                 break
-        raise place.refusal(
-            "has a derivative that could not be bounded on the support, and no series that "
-            "converges there: a kink or a singularity, or growth that the tails do not make up for",
-            "truncate the marginals, or raise effort in norms.derive",
-        )
+        reason = "has a derivative that could not be bounded on the support, and "
+        if any(x.expansion.outside == math.inf for parts in self.outputs for x in parts):
+            reason += "may grow faster than the tails fall, so that its mean does not exist"
+        else:
+            reason += "no power series that converges there"
+        bounded = all(self.measure.laws.distinct[k].bounded for k in self._used_laws())
+        remedy = "narrow the range of the marginals" if bounded else "truncate the marginals"
+        raise place.refusal(reason, remedy)
+
+    def _used_laws(self) -> set[int]:
+        return set(self.measure.laws.index[self._analysis.used(self._plain)].tolist())
 
     def _record(self) -> dict[str, Any]:
         rows = vars(self)["_rows"]
@@ -146,7 +163,7 @@ class DerivedWeights(CompositeWeights):
             "shape": list(self.shape),
             "effort": self._effort,
             "formula": rows,
-        }
+        } | ({"units": self.units.ravel().tolist()} if self.units.any() else {})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_weights, (self._record(), self.measure)
@@ -170,10 +187,17 @@ def _trial_nodes(measure: ProductMeasure) -> Floats:
     return measure.ppf(shifts)
 
 
+def _units(logs: Array) -> Array:
+    """Return powers of two over which the exponentials are of ordinary size."""
+    top = np.nan_to_num(logs.real.astype(float), posinf=0, neginf=-LARGEST_LOG).max(axis=0)
+    top = np.where((np.abs(top) > _ORDINARY) & (np.abs(top) < LARGEST_LOG), top, 0)
+    return np.rint(top / math.log(2)).astype(np.int64)
+
+
 def derive_weights(
-    f: Callable[..., Any], measure: ProductMeasure, effort: float, vectorized: bool
+    f: Callable[..., Any], measure: ProductMeasure, effort: float, vectorized: bool, log: bool
 ) -> DerivedWeights:
-    """Record f, check the record against f, and bound it."""
+    """Record f, or with `log` its exponential, and check the record against f."""
     x = _trial_nodes(measure)
     with np.errstate(all="ignore"):  # f's own faults show here, as themselves
         values = np.array(f(x.copy()) if vectorized else [np.array(f(row)) for row in x.copy()])
@@ -183,15 +207,18 @@ def derive_weights(
             f"{values.shape}; a function of one point needs vectorized=False"
         )
     builder = Builder(Formula(measure.s), measure, effort, definition_of(f))
-    roots = record(f, builder, vectorized)
+    roots, units = record(f, builder, vectorized), np.zeros(values.shape[1:], np.int64)
+    if log:
+        exponentials = [builder.formula.apply("exp", k) for k in roots.ravel().tolist()]
+        roots, units = np.reshape(exponentials, roots.shape), _units(values)
+        values = over_units(values, units)
     if len(set(roots.ravel().tolist())) > limits.FORMULA_OUTPUTS:
         raise builder.definition.refusal(
             f"has more than the limit of {limits.FORMULA_OUTPUTS} different outputs"
         )
     builder.check_domains(roots.ravel().tolist())
-    weights = DerivedWeights(builder.formula, roots, measure, effort, builder.definition)
+    weights = DerivedWeights(builder.formula, roots, measure, effort, builder.definition, units)
     weights.miss(weights.enclose(x), values)
-    weights.check_bounded()
     return weights
 
 
@@ -199,6 +226,8 @@ def restore_weights(record: dict[str, Any], measure: ProductMeasure) -> DerivedW
     """Return the weights that `describe` gave a record of, under the same measure."""
     formula, roots = Formula.described(record["formula"], measure.s)
     effort = checks.real("effort", record["effort"], 0, limits.EFFORT, "(]")
+    shape = record["shape"]
+    units = np.reshape(record["units"], shape) if "units" in record else 0
     return DerivedWeights(
-        formula, np.reshape(roots, record["shape"]), measure, effort, Origin("the function")
+        formula, np.reshape(roots, shape), measure, effort, Origin("the function"), units
     )

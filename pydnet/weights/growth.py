@@ -87,6 +87,11 @@ class Growth(Frozen):
         ratio = late + 3 * power / count
         return max(logs[-1], logs[-2] + ratio), ratio, power
 
+    @property
+    def later_ratios(self) -> tuple[float, float]:
+        """ln of the ratio of the last orders in the table, and the power of l that it grows by."""
+        return self._continuation[1:]
+
     def logs(self, count: int) -> Floats:
         """Return ln Gamma_l for l = 1 ... count."""
         (last, ratio, power), known = self._continuation, len(self.table)

@@ -65,6 +65,8 @@ def controlled(sample: ReplicateMeans, means: Floats, coefficients: Floats | Non
         blocks=less(sample.blocks),
         step=wider(sample.step),
         unseen=wider(sample.unseen),
+        risk=sample.risk[own],
+        floor=wider(sample.floor),
     )
     doubted = coefficients.any(axis=1) & (np.abs(sample.mean[theirs] - means) > _DOUBTED * errors)
     return Fit(corrected, coefficients, doubted)

@@ -11,10 +11,12 @@ import numpy as np
 
 from ..._core import summation
 from ..._core.types import Array, Floats
-from ..._support.interval import Interval
+from ..._support.interval import EPS, Interval
 from ...measures.joint.strata import Stratum
 from ..evaluation.accumulator import Accumulator, as_complex
+from ..problem.estimand import Estimand
 from ..proof import rounding
+from . import doubts
 from .tails import tails
 
 _EXACTLY = 2.0**-90  # of the largest value: double-double sums of the same values are this close
@@ -28,6 +30,8 @@ class ReplicateMeans(NamedTuple):
     exponents: Array
     rounding: float  # bounds the distance of each mean from that of exact values at the nodes
     heaviness: Floats  # see `Tails.shape`
+    unmet_atom: str | None  # see `Atoms`
+    precision: float  # of the values, relative
     # These are linear in the values.
     mean: Floats
     means: Floats  # of each replicate
@@ -36,7 +40,9 @@ class ReplicateMeans(NamedTuple):
     high: Floats
     low: Floats
     step: Floats  # what replicates that agree exactly may have missed
-    unseen: Floats
+    unseen: Floats  # see `Tails`
+    risk: Floats  # see `few_values`
+    floor: Floats  # the bias that the rounding of the values may have
 
 
 _LINEAR = ReplicateMeans._fields[ReplicateMeans._fields.index("mean") :]
@@ -48,11 +54,16 @@ def missable(trials: int, confidence: float) -> float:
 
 
 def means_of(
-    accumulator: Accumulator, n: int, blocks: int, confidence: float, stratum: Stratum
+    accumulator: Accumulator,
+    n: int,
+    blocks: int,
+    confidence: float,
+    stratum: Stratum,
+    estimand: Estimand,
 ) -> ReplicateMeans:
     """Sum up replicates of n points each."""
     assert accumulator.shape is not None
-    rows, parts = accumulator.totals(n, blocks)
+    (rows, parts), exponents = accumulator.totals(n, blocks), accumulator.exponents
     total, count = functools.reduce(summation.merge, rows), len(rows)
     if not np.isfinite(total).all():
         raise ValueError("the sum of the values of f overflows; scale f down")
@@ -60,25 +71,36 @@ def means_of(
     # Replicates that agree exactly hit each level of f equally often. Another one might have had a
     # hit more or less, with any probability that so many replicates can miss.
     apart = np.abs((rows[:, 0] - rows[0, 0]) + (rows[:, 1] - rows[0, 1])).max(axis=0)
-    step = (high / n + negated_low / n) * missable(count, confidence)
+    agree, chance = apart <= _EXACTLY * n * total[2], missable(count, confidence)
+    atoms = doubts.atoms_of(stratum, n, count, chance)
+    step = (high / n + negated_low / n) * np.where(agree, chance, atoms.miscount * n)
     marginal_shape = max(law.tail_shape for laws in stratum.all_laws for law in laws.distinct)
     heavy = tails(accumulator.extremes, n * count, marginal_shape)
-    with np.errstate(over="ignore"):
-        largest = float(np.ldexp(total[2], accumulator.exponents).max())
+    precision = accumulator.precision or EPS
+    with np.errstate(all="ignore"):
+        largest = float(np.ldexp(total[2], exponents - estimand.column_units).max())
+        # A logarithm's rounding is an error relative to the value, times that logarithm.
+        logs = np.abs(np.log(np.abs(mean)) + exponents * math.log(2)) if estimand.log else 1
+        floor = np.where(mean == 0, 0, precision / 2 * np.abs(mean) * logs)
+        floor = np.maximum(floor, EPS * high + EPS * negated_low)
     return ReplicateMeans(
-        accumulator.shape,
-        accumulator.is_complex,
-        accumulator.exponents,
-        rounding.of_mean(largest, bool(accumulator.exponents.any()), accumulator.miss),
-        heavy.shape,
-        mean,
-        rows[:, 0] / n,
-        (rows[:, 0] / n - mean) + rows[:, 1] / n,
-        (parts[:, :, 0] / accumulator.grain - mean) + parts[:, :, 1] / accumulator.grain,
-        high,
-        -negated_low,
-        np.where(apart <= _EXACTLY * n * total[2], step, 0),
-        heavy.unseen,
+        shape=accumulator.shape,
+        is_complex=accumulator.is_complex,
+        exponents=exponents,
+        rounding=rounding.of_mean(largest, int(np.abs(exponents).max()), accumulator.miss),
+        heaviness=heavy.shape,
+        unmet_atom=atoms.unmet,
+        precision=precision,
+        mean=mean,
+        means=rows[:, 0] / n,
+        deviations=(rows[:, 0] / n - mean) + rows[:, 1] / n,
+        blocks=(parts[:, :, 0] / accumulator.grain - mean) + parts[:, :, 1] / accumulator.grain,
+        high=high,
+        low=-negated_low,
+        step=step,
+        unseen=heavy.unseen,
+        risk=doubts.few_values(accumulator.extremes, n * count),
+        floor=floor,
     )
 
 
@@ -93,7 +115,7 @@ def estimated_by(
         means=rows,
         deviations=rows - mean,
         blocks=means.blocks[:, :0],
-        **dict.fromkeys(["heaviness", "step", "unseen"], nothing),  # type: ignore[arg-type]
+        **dict.fromkeys(["heaviness", "step", "unseen", "risk"], nothing),  # type: ignore[arg-type]
     )
 
 
@@ -103,14 +125,29 @@ def _widened(sample: ReplicateMeans) -> ReplicateMeans:
     return sample._replace(is_complex=True, exponents=sample.exponents.repeat(2), **arrays)
 
 
+def with_blind_spots(
+    parts: Sequence[ReplicateMeans], points: Sequence[int], confidence: float
+) -> list[ReplicateMeans]:
+    """Where one part of a mixture has a constant output and another has not, the first may have
+    missed an event of the size that the others show."""
+    spread = np.max([x.high for x in parts], axis=0) - np.min([x.low for x in parts], axis=0)
+    return [
+        x._replace(risk=x.risk + (x.high == x.low) * spread * missable(count, confidence))
+        if count < doubts.TRUSTED
+        else x
+        for x, count in zip(parts, points)
+    ]
+
+
 def shared(
-    samples: Sequence[ReplicateMeans], strata: Sequence[Stratum], log: bool
+    samples: Sequence[ReplicateMeans], strata: Sequence[Stratum], estimand: Estimand
 ) -> list[ReplicateMeans]:
     """Return each part's sample times its share, all with the same columns and units."""
     if len(samples) == 1 and not strata[0].log_share and strata[0].share.upper == 1:
         return list(samples)
     if any(x.is_complex for x in samples):
         samples = [x if x.is_complex else _widened(x) for x in samples]
+    log = estimand.log
     powers = [round(x.log_share / math.log(2)) if log else 0 for x in strata]
     top = np.max([x.exponents + power for x, power in zip(samples, powers)], axis=0)
     scaled = []
@@ -119,7 +156,8 @@ def shared(
         factors = np.ldexp(share, sample.exponents + power - top)
         with np.errstate(over="ignore", invalid="ignore"):
             arrays = {key: getattr(sample, key) * factors for key in _LINEAR}
-            size = float(np.ldexp(np.abs(arrays["mean"]), top).max())
+            arrays["risk"] = np.where(factors > 0, arrays["risk"], 0)
+            size = float(np.ldexp(np.abs(arrays["mean"]), top - estimand.column_units).max())
         if not np.isfinite(arrays["mean"]).all() or not share:
             raise ValueError(
                 "the volume or the integral is out of the range of floats; use log=True"
@@ -138,5 +176,7 @@ def added(parts: Sequence[ReplicateMeans]) -> ReplicateMeans:
     return parts[0]._replace(
         rounding=Interval([x.rounding for x in parts]).sum().upper,
         heaviness=np.max([x.heaviness for x in parts], axis=0),
+        unmet_atom=next((x.unmet_atom for x in parts if x.unmet_atom), None),
+        precision=max(x.precision for x in parts),
         **{key: sum(getattr(x, key) for x in parts) for key in _LINEAR},  # type: ignore[arg-type]
     )

@@ -15,6 +15,7 @@ from .controls import Fit, controlled
 from .replicate_means import ReplicateMeans
 
 BLOCKS = 8  # of each replicate, where the method is pydnet's to choose
+_SIGNS = 4  # choices with which rounding is carried through `of`
 _UNSEEN = 2  # times a heavy tail's unseen share of the mean is added to the radius
 _RATES = 0.5, 2.0  # between which an error is believed to fall, as powers of 1 / n
 
@@ -35,6 +36,10 @@ class Statistics(NamedTuple):
     standard_error: Array | None = None
     radius: Array | None = None
     tail_shape: Array | None = None  # where a tail is heavy; see `tails`
+    risk: Array | None = None  # see `few_values`
+    floor: Array | None = None  # the least error that the precision of the values allows
+    precision: float = EPS
+    unmet_atom: str | None = None
     rate: float = _RATES[0]  # at which the errors of the blocks fall
 
     @property
@@ -78,8 +83,14 @@ def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
         return results.reshape(*deviations.shape[:-1], len(centre))
 
     def moved(allowance: Floats) -> Floats:
-        shifts = ((np.arange(len(allowance)) == k) * allowance for k in np.flatnonzero(allowance))
+        places = np.arange(len(allowance))
+        shifts = (np.where(places == k, allowance, 0) for k in np.flatnonzero(allowance))
         return sum((np.abs(change(shift)) for shift in shifts), np.zeros(len(centre)))
+
+    def rounded(errors: Floats) -> Floats:
+        """Carry errors of unknown signs through, by a few fixed choices of them."""
+        signs = np.random.default_rng(0).choice([-2, 2], (_SIGNS, len(errors)))
+        return np.max([np.abs(change(row * errors)) for row in signs], axis=0) / 2
 
     deviations, blocks, step = (
         left_out(sample.deviations),
@@ -88,7 +99,8 @@ def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
     )
     # The range of the result's values is taken to exceed its error as those of f do.
     errors = np.abs(sample.deviations).max(axis=0) + sample.step
-    ratio = np.max((sample.high - sample.low)[errors > 0] / errors[errors > 0], initial=1)
+    inexact = errors > 2**10 * sample.floor
+    ratio = np.max((sample.high - sample.low)[inexact] / errors[inexact], initial=1)
     spread = (np.nan_to_num(np.abs(deviations), nan=np.inf).max(axis=0) + step) * ratio
     if len(deviations) == 1:
         spread = np.full(len(centre), np.max(sample.high - sample.low))
@@ -103,6 +115,8 @@ def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
         low=-spread / 2,
         step=step,
         unseen=moved(sample.unseen),
+        risk=moved(sample.risk),
+        floor=rounded(sample.floor),
     )
 
 
@@ -142,7 +156,12 @@ def statistics(
     with np.errstate(all="ignore"):
         means = _shaped(sample.means, sample.shape, sample.is_complex)
         exponents = sample.exponents[:: 1 + sample.is_complex].reshape(sample.shape)
-        mean = _shaped(np.ldexp(sample.mean, sample.exponents), sample.shape, sample.is_complex)
+        mean = _shaped(
+            np.ldexp(sample.mean, sample.exponents - estimand.column_units),
+            sample.shape,
+            sample.is_complex,
+        )
+        varied = bool(np.any(sample.high > sample.low))
         sample = _through(sample, estimand) if estimand.is_function else sample
         spread = sample.high - sample.low
 
@@ -177,14 +196,16 @@ def statistics(
             )
         error = np.where(np.isnan(error + sample.mean * estimand.is_function), np.inf, error)
         # A rule can be so good that the rounding of the nodes and values, a bias, is all it leaves.
-        least = np.where(
-            spread > 0,
-            np.maximum(EPS * np.abs(sample.mean), EPS * sample.high - EPS * sample.low),
-            0,
-        )
+        least = np.where(spread > 0, EPS * np.abs(sample.mean), 0)
+        rounded = (spread > 0) | (varied and estimand.of is not None) | (sample.precision > EPS)
+        least = np.fmax(least, np.where(rounded, sample.floor, 0))
         radius = np.fmax(student * error + _UNSEEN * sample.unseen, least)
     return plain._replace(
         standard_error=np.abs(shaped(error)),
         radius=shaped(radius),
         tail_shape=either_part(sample.heaviness),
+        risk=either_part(sample.risk),
+        floor=either_part(least),
+        precision=sample.precision,
+        unmet_atom=sample.unmet_atom,
     )

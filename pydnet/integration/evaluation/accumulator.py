@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core import summation
 from ..._core.types import Array, Floats
-from .logarithms import exponentials
+from ..._support.logs import exponentials
 from .nodes import Reading, Span
 from .sums import Forest, subtrees
 
@@ -41,10 +41,16 @@ class Summary(NamedTuple):
     exponents: Array  # each column is in units of 2 to this power
     kept: list[tuple[int, int, Floats]]  # replicate, first, some columns of the values
     miss: float = 0.0  # a bound on the distance of each value from its formula, if that is known
+    precision: float = 0.0  # see `precision_of`
 
     @classmethod
     def of(
-        cls, values: Array, shape: tuple[int, ...], spans: Sequence[Span], reading: Reading
+        cls,
+        values: Array,
+        shape: tuple[int, ...],
+        spans: Sequence[Span],
+        reading: Reading,
+        precision: float,
     ) -> Summary:
         """Sum the rows of a two-dimensional array, which belong to the nodes of some spans."""
         is_complex, trees, kept, done = values.dtype.kind == "c", [], [], 0
@@ -61,7 +67,7 @@ class Summary(NamedTuple):
                 trees.append((replicate, first, count, summation.tree_sum(flat[done:][:count])))
                 done += count
         exponents = np.full(values.shape[1], exponents).repeat(1 + is_complex)
-        return cls(shape, is_complex, trees, flat, exponents, kept)
+        return cls(shape, is_complex, trees, flat, exponents, kept, 0.0, precision)
 
     def is_finite(self) -> bool:
         """Tell whether the sums are."""
@@ -81,7 +87,7 @@ class Accumulator:
 
     shape: tuple[int, ...] | None = None
     is_complex = False
-    miss = 0.0
+    miss = precision = 0.0
     grain = 1
     kept: Floats | None = None  # see `Summary`: (replicates, points, columns)
     extremes: Floats  # heaps of the largest values and of the largest negated ones: (2, k, columns)
@@ -93,8 +99,9 @@ class Accumulator:
 
     def add(self, summary: Summary, reading: Reading) -> None:
         """Take in a batch."""
-        _, is_complex, trees, candidates, exponents, kept, miss = summary
+        _, is_complex, trees, candidates, exponents, kept, miss, precision = summary
         self.miss = max(self.miss, miss)
+        self.precision = min(filter(None, (self.precision, precision)), default=0.0)
         self._coarsen(reading.grain)
         if self.shape is None:
             self.shape, self.is_complex = summary.shape, is_complex

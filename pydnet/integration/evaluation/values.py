@@ -13,6 +13,8 @@ import numpy as np
 from ..._core import compiled
 from ..._core.types import Array, Floats
 from ..._support import checks
+from ..._support.interval import EPS
+from ..._support.logs import over_units
 from .accumulator import Summary
 from .nodes import Nodes, Span, size_of
 
@@ -46,6 +48,22 @@ def as_numbers(returned: Any, subject: str) -> Array:
     return values
 
 
+def precision_of(values: Array) -> float:
+    """Return the relative spacing of the floats that values were computed in; 0 if they are exact.
+
+    Floats of 32 bits are recognised after a conversion to 64 too, unless they are whole or short.
+    """
+    if values.dtype.kind not in "fc":
+        return 0.0
+    if (spacing := float(np.finfo(values.dtype).eps)) != EPS:
+        return max(spacing, EPS)
+    for part in (values.real.flat[:1], values.real):  # the first value nearly always tells
+        digits = np.asarray(part).view(np.uint64)
+        if np.any(digits & (2**29 - 1)):
+            return EPS
+    return 2.0**-23 if np.any((digits & (2**33 - 1) != 0) & (part != np.floor(part))) else 0.0
+
+
 def _refusal(
     values: Array, row: int, spans: Sequence[Span], nodes: Nodes, subject: str
 ) -> ValueError:
@@ -55,7 +73,8 @@ def _refusal(
             node = nodes.at([Span(replicate, start + place, start + place + 1)])[0]
             break
         place -= stop - start
-    advice = "" if nodes.center else "; if it is singular at the boundary, try center=True"
+    on_boundary = not nodes.center and nodes.rules[replicate].randomization is None
+    advice = "; if it is singular at the boundary, try center=True" * on_boundary
     return ValueError(
         f"{subject} {np.array2string(values[row], threshold=8)} at point {start + place}, "
         f"x = {np.array2string(node, threshold=16)}, row {row} of the batch; NaN and inf have "
@@ -81,7 +100,7 @@ def summarize(
         with np.errstate(over="ignore", invalid="ignore"):
             weighed = columns + logs if reading.log else columns * np.exp(logs)
         columns = weighed if reading.log else np.where(columns == 0, 0, weighed)
-    summary = Summary.of(columns, values.shape[1:], spans, reading)
+    summary = Summary.of(columns, values.shape[1:], spans, reading, precision_of(values))
     if not summary.is_finite():
         flat = values.reshape(n, -1)
         finite = (np.isfinite(flat) | reading.log & (flat.real == -np.inf)).all(axis=1)
@@ -93,7 +112,9 @@ def summarize(
     enclosure = reading.formula.enclose(
         nodes.unmapped(spans) if x is None or nodes.transform else x
     )
-    miss = reading.formula.miss(enclosure, np.exp(values) if reading.log else values)
+    miss = reading.formula.miss(
+        enclosure, over_units(values, reading.formula.units) if reading.log else values
+    )
     return summary._replace(miss=miss)
 
 

@@ -28,7 +28,7 @@ from ..problem.goal import Goal
 from ..problem.options import PROOF_KINDS, Options
 from ..proof.mixing import mixed
 from ..proof.prover import Promise, Proof, Prover
-from .choose_size import UnreachableToleranceError, allowed_error, guaranteed_size
+from .choose_size import UnreachableToleranceError, advised, allowed_error, guaranteed_size
 from .sampler import base_rule
 
 SEARCH_STEPS = 2**23  # points times coordinates of a search for weights: about a second
@@ -47,6 +47,7 @@ class _Family(Prover):
     def __init__(
         self,
         kind: str,
+        part: int,
         given: Rule | None,
         weights: CompositeWeights,
         replicates: int,
@@ -54,7 +55,9 @@ class _Family(Prover):
         workers: int,
     ) -> None:
         promise = Promise(weights, 1.0, math.inf, False)
-        super().__init__(None, replicates, weights.measure, promise, center, workers)
+        # These stand for the fresh scrambles that the run will draw.
+        keys = np.arange(replicates, dtype=np.uint64) + np.uint64(part * replicates)
+        super().__init__(None, replicates, weights.measure, promise, center, workers, keys)
         self.build = _lattices(weights, kind, workers) if given is None else lambda _: [given]
         self.kind, self.rules = kind, dict[int, Rule]()
 
@@ -138,13 +141,19 @@ def planned(options: Options, integrand: Integrand) -> Options:
         raise Origin("the function").refusal("is compiled", "write it with NumPy")
     (f, vectorized, args), strata, goal = integrand, options.strata, options.goal
     weights = [derive_for(f, x, 1, vectorized, args, options.estimand.log) for x in strata]
+    if options.estimand.log:  # the parts' bounds must be in one unit
+        units = np.max([x.units for x in weights], axis=0)
+        weights = [x.in_units(units) for x in weights]
+        options = options._replace(estimand=options.estimand._replace(units=units))
+    for own in weights:
+        own.check_bounded()
     replicates, center = options.replicates, options.center is not False
     kinds = options.prove if replicates is None else ("probabilistic",)
     given = [None if x is None else base_rule(x, own.s) for x, own in zip(options.rules, weights)]
     families = {
         name: [
-            _Family(name, x, own, replicates or 1, center, options.workers)
-            for x, own in zip(given, weights)
+            _Family(name, k, x, own, replicates or 1, center, options.workers)
+            for k, (x, own) in enumerate(zip(given, weights))
         ]
         for name in kinds
     }
@@ -159,16 +168,25 @@ def planned(options: Options, integrand: Integrand) -> Options:
     }
     if not usable:
         notes = "; ".join(note for prover in provers.values() for note in prover.at(first).notes)
+        remedies = {
+            "truncate the marginals": not all(x.measure.is_bounded for x in weights),
+            "leave out rule": options.rule_given,
+            "leave out replicates": replicates is not None and len(options.prove) > 1,
+            "try prove=True": len(options.prove) == 1,
+        }
         raise Origin("the function").refusal(
             f"has no finite {' or '.join(kinds)} bound with this rule and measure ({notes})",
-            "truncate the marginals, or try prove=True",
+            ", or ".join(advice for advice, applies in remedies.items() if applies),
         )
     name, n = next(iter(usable)), first
     tolerances = _tolerances(weights, strata, options.estimand, goal)
     if goal.has_tolerance:
         most = min(goal.max_n, least.n) if least else goal.max_n
         most = first if isinstance(least, DigitalNet) else most
-        name, n = _cheaper(usable, tolerances, goal.confidence, first, most)
+        try:
+            name, n = _cheaper(usable, tolerances, goal.confidence, first, most)
+        except UnreachableToleranceError as error:
+            raise advised(error, goal, "prove") from None
     rules = [family.rules[n] for family in families[name]]
     scramble = name == "probabilistic" and (
         replicates or len(rules) > 1 or rules[0].randomization not in ("owen", "linear")
@@ -176,6 +194,7 @@ def planned(options: Options, integrand: Integrand) -> Options:
     return options._replace(
         goal=goal._replace(n=n, max_n=n if goal.has_tolerance else goal.max_n),
         rules=rules,
+        rule_built=not options.rule_given,
         weights=weights,
         norms=[1.0] * len(strata),
         center=center,

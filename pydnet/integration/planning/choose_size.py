@@ -10,6 +10,7 @@ from ..._core.types import Array
 from ..._support import limits
 from ...measures.core.law import GRID_BITS
 from ..problem.estimand import Estimand
+from ..problem.goal import Goal
 from ..proof.propagate import carried
 from ..proof.prover import Proof, Prover
 
@@ -80,15 +81,13 @@ def _refusal(
         n = max(n, 2**quick)
     proof, doublings = prover.at(n), top - n.bit_length() + 1
     message = (
-        f"atol = {atol:g} cannot be guaranteed within max_n or the rule's size: the best bound "
-        f"found is {proof.least(confidence):.3g}, with n = {n}"
+        f"an error of {atol:g} cannot be guaranteed within max_n or the rule's size: the best "
+        f"bound found is {proof.least(confidence):.3g}, with n = {n}"
     )
     if doublings > 0:
         best = _forecast(proof, confidence, doublings, rate=_rate(prover, n, confidence))
         message += f", and 2**{top} points would reach about {best:.1g} at best"
-    error = UnreachableToleranceError(
-        f"{message}. Raise atol or max_n, or leave out norm to get an estimated error"
-    )
+    error = UnreachableToleranceError(message)
     error.best, error.n = proof.least(confidence), n
     return error
 
@@ -116,3 +115,10 @@ def allowed_error(estimand: Estimand, mean: Array, tolerance: Array) -> float:
         # Near a pole the bound on the result is no guide to how far the means' must fall.
         bound *= min(max(room * _CLOSE, 1 / 16), _CLOSE)
     return bound
+
+
+def advised(error: UnreachableToleranceError, goal: Goal, cause: str) -> UnreachableToleranceError:
+    """Add what the caller can do, where the argument `cause` asked for the proof."""
+    names = " or ".join(name for name in ("atol", "rtol") if getattr(goal, name) is not None)
+    error.args = (f"{error}. Raise {names}, or leave out {cause} to get an estimated error",)
+    return error

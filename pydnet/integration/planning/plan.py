@@ -43,11 +43,20 @@ class Plan(Frozen):
     estimand: Estimand
     rule_given: bool
     chosen: bool
+    proved: bool  # the weights come from `prove`
 
     def __init__(
-        self, samplers: Sequence[Sampler], estimand: Estimand, rule_given: bool, chosen: bool
+        self,
+        samplers: Sequence[Sampler],
+        estimand: Estimand,
+        rule_given: bool,
+        chosen: bool,
+        proved: bool = False,
     ) -> None:
+        if formula := samplers[0].formula:
+            estimand = estimand._replace(units=formula.units)
         self._set(samplers=tuple(samplers), estimand=estimand, rule_given=rule_given, chosen=chosen)
+        self._set(proved=proved)
 
     @classmethod
     def of(cls, options: Options) -> Plan:
@@ -66,7 +75,7 @@ class Plan(Frozen):
             count = options.replicates or _REPLICATES
             keys = None if as_given else _keys(base, count, options.generator)
             samplers.append(Sampler(stratum, base, keys, center, promise, options.workers))
-        return cls(samplers, options.estimand, options.rule_given, False)
+        return cls(samplers, options.estimand, options.rule_given, False, bool(options.prove))
 
     def adapting(self, adapted: Sequence[Sampler]) -> Plan:
         """Return the plan that a pilot led to: with these samplers beside the first ones."""

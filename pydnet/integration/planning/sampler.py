@@ -82,7 +82,8 @@ class Sampler(Frozen):
     def prover(self) -> Prover:
         """What bounds the error of the mean of the replicates."""
         rule, product = self._replicate(self.base, 0), self.stratum.product
-        return Prover(rule, self.replicates, product, self.promise, self.center, self.workers)
+        keys = rule.parts.keys if self.keys is None else self.keys
+        return Prover(rule, self.replicates, product, self.promise, self.center, self.workers, keys)
 
     @property
     def formula(self) -> CompositeWeights | None:

@@ -58,6 +58,7 @@ class Estimand(NamedTuple):
     of: Callable[[Any], Any] | None = None
     controls: Controls | None = None
     log: bool = False
+    units: Any = 0  # with `log`, the means and their proved bounds are over 2 to these powers
     # In place of means: a function of all of a replicate's values, which the run then keeps.
     estimator: Callable[[Floats], Floats] | None = None
 
@@ -77,6 +78,11 @@ class Estimand(NamedTuple):
         return self.log or self.of is not None
 
     @property
+    def column_units(self) -> Any:
+        """`units` for the columns of the sums."""
+        return np.ravel(self.units) if np.any(self.units) else 0
+
+    @property
     def doubts_constants(self) -> bool:
         """Whether an output that never varies may have missed a rare event; `of` can deny it."""
         return getattr(self.of, "doubts_constants", True)
@@ -91,9 +97,9 @@ class Estimand(NamedTuple):
         with np.errstate(all="ignore"):
             return np.log(means) + exponents * math.log(2) if self.log else means
 
-    def at(self, means: Array, exponents: Array | int = 0) -> Array:
+    def at(self, means: Array, exponents: Array | None = None) -> Array:
         """Return the result that follows from some means. It may not be finite."""
-        given = np.array(self.reported(means, exponents))
+        given = np.array(self.reported(means, self.units if exponents is None else exponents))
         if self.of is None:
             return given
         with np.errstate(all="ignore"):
@@ -111,7 +117,7 @@ class Estimand(NamedTuple):
         if self.log:
             if not np.all(box.lo > 0):
                 return np.full(result.shape, math.inf)
-            box = box.log()
+            box = box.log() + Interval(2.0).log() * np.asarray(self.units, float)
         if not np.isfinite(box.hi - box.lo).all():
             return np.full(result.shape, math.inf)
         return ((enclose_function(self.of, box) if self.of else box) - result).magnitude

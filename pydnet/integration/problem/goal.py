@@ -65,6 +65,11 @@ class Goal(NamedTuple):
         """`rtol`, or 0."""
         return np.asarray(self.rtol or 0.0)
 
+    def asks_the_same_as(self, other: Goal) -> bool:
+        """Tell whether two goals have the same tolerance, or without one the same size."""
+        own, its = ((x.atol, x.rtol, x.confidence, x.has_tolerance or x.n) for x in (self, other))
+        return own == its
+
     def check_shape(self, shape: tuple[int, ...]) -> None:
         """Refuse a tolerance that does not fit the outputs."""
         for name, own in (("atol", self.absolute.shape), ("rtol", self.relative.shape)):

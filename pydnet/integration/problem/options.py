@@ -72,6 +72,7 @@ class Options(NamedTuple):
     seeded: bool
     workers: int
     prove: tuple[str, ...]  # the kinds of proof that will do; none if none is asked for
+    rule_built: bool = False  # the rules are those that `prove` built
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> Options:

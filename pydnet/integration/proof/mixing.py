@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from ..._support.interval import Interval
 from ...bounds.selection import Bound
 from ...measures.joint.strata import Stratum
-from .prover import Proof, Prover
+from .prover import Proof, Prover, are_independent
 
 
 def _sum(bounds: Sequence[Bound | None], shares: Interval, in_squares: bool) -> Bound | None:
-    """Deviations of independent scrambles add in squares; their floors are biases, and do not."""
+    """Deviations of independent scrambles add in squares, and any others as they are, by
+    Minkowski's inequality. Their floors are biases, and never add in squares."""
     if len(known := [bound for bound in bounds if bound]) < len(bounds):
         return None
     falling, floors = shares * [x.falling for x in known], shares * [x.floor for x in known]
@@ -27,6 +28,7 @@ class _Mixed(Prover):
         promise = x.promise._replace(estimated=any(part.promise.estimated for part in provers))
         super().__init__(None, x.replicates, x.measure, promise, x.center, x.workers)
         self.provers, self.strata = provers, strata
+        self.independent = are_independent([x.keys for x in provers])
 
     def prove(self, n: int) -> Proof:
         proofs, shares = (
@@ -34,7 +36,7 @@ class _Mixed(Prover):
             Interval.stack([x.share for x in self.strata]),
         )
         error = _sum([x.error for x in proofs], shares, in_squares=False)
-        deviation = _sum([x.deviation for x in proofs], shares, in_squares=True)
+        deviation = _sum([x.deviation for x in proofs], shares, in_squares=self.independent)
         notes = [note for proof in proofs for note in proof.notes]
         for stratum in self.strata:
             if stratum.transform and stratum.transform.caveat and (error or deviation):

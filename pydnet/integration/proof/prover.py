@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..._core.types import Words
 from ..._support import checks
 from ..._support.interval import EPS, Interval
 from ..._support.rounding import Wide
@@ -75,8 +79,17 @@ class Proof(NamedTuple):
         return min((bound.value for bound in self.bounds(confidence)), default=math.inf)
 
 
+def are_independent(keys: Sequence[Words | None]) -> bool:
+    """Tell whether Owen scrambles are independent: no key of one may occur again."""
+    words = [x.ravel() for x in keys if x is not None]
+    return len(words) == len(keys) and len(np.unique(np.hstack(words))) == sum(map(len, words))
+
+
 class Prover:
-    """Bounds the error of the mean of `replicates` independent copies of a rule."""
+    """Bounds the error of the mean of `replicates` copies of a rule.
+
+    `keys` are those of all their Owen scrambles, if that is what they are.
+    """
 
     def __init__(
         self,
@@ -86,7 +99,9 @@ class Prover:
         promise: Promise,
         center: bool,
         workers: int,
+        keys: Words | None = None,
     ) -> None:
+        self.keys = keys
         self.rule, self.replicates, self.measure = rule, replicates, measure
         self.promise, self.center, self.workers = promise, center, workers
         self.known: dict[int, Proof] = {}
@@ -128,7 +143,8 @@ class Prover:
             try:
                 deviation = selection.least(selection.on_the_deviation, question, n).times(norm)
                 # The mean of R independent scrambles has 1 / R of the variance, but the same bias.
-                deviation = deviation.times(1 / Interval(self.replicates).sqrt(), floor_too=False)
+                count = self.replicates if are_independent([self.keys]) else 1
+                deviation = deviation.times(1 / Interval(count).sqrt(), floor_too=False)
             except NoBoundError as obstacle:
                 notes.append(f"no rmse_bound: {obstacle}")
         if deviation and not weights.higher_order:  # those of higher order count it

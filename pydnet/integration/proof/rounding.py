@@ -11,9 +11,14 @@ _SUM_ERROR = 4 * EPS
 _EXP_ERROR = 8 * EPS  # of a value that is given by its logarithm
 
 
-def of_mean(largest: float, from_logarithms: bool, miss: float) -> float:
-    """Bound the error of a mean of values, each within `miss` of the integrand's."""
-    return (Interval(largest) * (_SUM_ERROR + _EXP_ERROR * from_logarithms) + miss).upper
+def of_mean(largest: float, exponent: int, miss: float) -> float:
+    """Bound the error of a mean of values, each within `miss` of the integrand's.
+
+    `exponent` is the largest power of two, in size, that was taken out of their logarithms.
+    """
+    # The multiples of ln 2 have 73 digits while their first part is exact.
+    from_logs = _EXP_ERROR + exponent * (EPS if exponent > 2**31 else 2.0**-70) if exponent else 0
+    return (Interval(largest) * (_SUM_ERROR + from_logs) + miss).upper
 
 
 def of_share(error: float, size: float, stratum: Stratum, parts: int, log: bool) -> float:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.types import Array
 from ..._support import checks
 from ...trace import NotProvableError
+from ..estimation import distrust
+from ..estimation.distrust import outputs
 from ..estimation.replicate_means import missable
 from ..estimation.statistics import Statistics
 from ..planning.plan import Plan
@@ -23,6 +24,7 @@ from ..state.sampler_state import SamplerState
 from .display import plain
 from .result import IntegrationResult
 
+_LOST = 2.0**-10  # of a result: with more rounding than this, `of` has cancelled its digits
 _INEXACT = 1e-9  # a marginal's error in probability that is worth comparing with the interval
 
 
@@ -37,14 +39,6 @@ def warn(message: str) -> None:
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ConvergenceWarning, stacklevel=level)
-
-
-def outputs(marks: Array) -> str:
-    """Name the outputs that are marked."""
-    if not marks.ndim:
-        return "the integrand"
-    first, more = ", ".join(map(str, np.argwhere(marks)[0])), np.count_nonzero(marks) - 1
-    return f"output [{first}]" + f" (like {more} more)" * bool(more)
 
 
 def _proved(
@@ -70,7 +64,7 @@ def _proved(
     return fields, []
 
 
-def _doubts(plan: Plan, statistics: Statistics) -> list[str]:
+def _doubts(plan: Plan, goal: Goal, statistics: Statistics) -> list[str]:
     """Return the reasons not to trust the estimated interval."""
     doubts = []
     if statistics.fit and statistics.fit.doubted.any():
@@ -83,18 +77,42 @@ def _doubts(plan: Plan, statistics: Statistics) -> list[str]:
     if statistics.radius is None or statistics.tail_shape is None:
         return doubts
     error = max(sum(laws.u_error for laws in x.stratum.all_laws) for x in plan.samplers)
-    if (heavy := statistics.tail_shape > 0).any():
-        doubts.append(
-            f"{outputs(heavy)} has a tail too heavy for the interval: its values behave as if "
-            f"moments of order {1 / statistics.tail_shape.max():.2g} did not exist. The interval "
-            "is widened, and may still miss; truncate or transform to lighten the tail"
-        )
+    doubts += distrust.heavy_tail(statistics)
+    if not goal.has_tolerance:  # with one, the stopping rule has judged these
+        radius = np.abs(statistics.radius)
+        doubts += distrust.sentences(distrust.too_few_points(statistics, radius))
+        if plan.estimand.of is not None:
+            lost = _LOST * np.abs(statistics.estimate).max()
+            doubts += distrust.sentences(distrust.too_few_digits(statistics, plan.estimand, lost))
     if error > _INEXACT and np.any(error * statistics.spread > np.abs(statistics.radius)):
         doubts.append(
             f"the marginals are known only to {error:.1g} in probability, which the interval does "
             "not count and which may exceed it"
         )
     return doubts
+
+
+def _useless(fields: dict[str, Any], plan: Plan, statistics: Statistics) -> list[str]:
+    """Say so if the least proved bound is wider than the values themselves."""
+    radii = [fields["bound"]] if "bound" in fields else []
+    if "chebyshev_interval" in fields:
+        with np.errstate(all="ignore"):
+            radii.append(np.max(np.abs(np.subtract(*fields["chebyshev_interval"]))) / 2)
+    # A function of one replicate's means has no spread of its own, but the size of its value.
+    size = float(np.abs(statistics.estimate).max())
+    spread = (
+        max(size, 1.0 * plan.estimand.log) if plan.estimand.is_function else statistics.spread.max()
+    )
+    if not radii or not min(radii) > max(spread, _LOST * size, 2.0**-900):
+        return []
+    what = "size of the result" if plan.estimand.is_function else "spread of the values of f"
+    return [
+        f"the proved bound {min(radii):.2g} is true but of little use: it exceeds {spread:.2g}, "
+        "the "
+        f"{what}. f "
+        "may be steep or large where no node lies; the estimated interval of a call without a "
+        "proof may say more"
+    ]
 
 
 def report(
@@ -115,14 +133,19 @@ def report(
         proof = proof.stopped(doublings)
     fields, missing = _proved(proof, plan, statistics, goal.confidence)
     # Where a proof stands, a doubt about the estimated interval is no more than a note.
-    doubts, notes = _doubts(plan, statistics), [*proof.notes, *missing]
-    if alarms := [complaint] * bool(complaint) + doubts * (not guarantee):
-        warn(". Also, ".join(map(str, alarms)))
+    doubts, notes = _doubts(plan, goal, statistics), [*proof.notes, *missing]
     if statistics.constant.any() and plan.estimand.doubts_constants:
-        notes.append(
-            f"{outputs(statistics.constant)} had the same value at all nodes; an event with a "
-            f"probability below about {missable(used, goal.confidence):.2g} could have been missed"
+        proved = "bound" in fields or "chebyshev_interval" in fields
+        suspect = distrust.found_nothing(statistics, plan.estimand)
+        alarming = suspect.any() and not proved and any(x.sampler.stratum.varies for x in in_use)
+        (doubts if alarming else notes).append(
+            f"{outputs(suspect if alarming else statistics.constant)} had the same value at all "
+            f"nodes; an event with a probability below about "
+            f"{missable(used, goal.confidence):.2g} could have been missed"
         )
+    useless = [] if guarantee else _useless(fields, plan, statistics)
+    if alarms := [complaint] * bool(complaint) + doubts * (not guarantee) + useless:
+        warn(". Also, ".join(map(str, alarms)))
     if evaluations > used:
         notes.append(
             f"{evaluations - used} evaluations were at nodes that the final rule does not have"
@@ -150,7 +173,7 @@ def report(
         goal.confidence,
         guarantee=guarantee,
         standard_error=plain(statistics.standard_error),
-        notes=(*notes, *doubts, *filter(None, [complaint])),
+        notes=(*notes, *doubts, *useless, *filter(None, [complaint])),
         replicate_means=statistics.means,
         method=" and ".join(methods) + sizes,
         **fields,

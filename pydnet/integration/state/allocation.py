@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.controls import controlled
-from ..estimation.replicate_means import ReplicateMeans, added, shared
+from ..estimation.doubts import TRUSTED
+from ..estimation.replicate_means import ReplicateMeans, added, shared, with_blind_spots
 from ..estimation.statistics import Statistics, statistics
 from ..planning.plan import Plan
 from .sampler_state import SamplerState
@@ -59,9 +60,16 @@ def _next_to_grow(
         parts = [controlled(x, means, coefficients).sample for x in parts]
     with np.errstate(all="ignore"):
         errors = np.array([np.hypot.reduce(x.deviations) + x.step + x.unseen for x in parts])
+        errors = np.minimum(errors + [x.risk for x in parts], np.finfo(float).max / len(parts))
         shares = np.nan_to_num(errors / np.hypot.reduce(errors, axis=0)).max(axis=1) ** 2
     return max(
-        range(len(sizes)), key=lambda k: (2 * sizes[k] <= most, shares[k] / sizes[k], -sizes[k])
+        range(len(sizes)),
+        key=lambda k: (
+            2 * sizes[k] <= most,
+            bool(parts[k].unmet_atom),
+            shares[k] / sizes[k],
+            -sizes[k],
+        ),
     )
 
 
@@ -71,7 +79,11 @@ def assess(plan: Plan, states: Sequence[SamplerState], confidence: float, most: 
 
     def parts_of(some: Sequence[SamplerState]) -> list[ReplicateMeans]:
         samples, strata = [x.means(confidence) for x in some], [x.sampler.stratum for x in some]
-        return shared(samples, strata, estimand.log)
+        if len(some) > 1 and not estimand.log and len({len(x.mean) for x in samples}) == 1:
+            # Every node of a point mass is the same, so it can miss nothing.
+            points = [x.accumulator.points if y.varies else TRUSTED for x, y in zip(some, strata)]
+            samples = with_blind_spots(samples, points, confidence)
+        return shared(samples, strata, estimand)
 
     if plan.adapted:
         first, second = (statistics(parts_of([x])[0], estimand, confidence, True) for x in states)

@@ -26,7 +26,7 @@ class SamplerState:
         pending: Iterable[tuple[Span, ...]] = (),
     ) -> None:
         self.sampler, self.n, self.blocks = sampler, n, plan.blocks
-        self.estimator = plan.estimand.estimator
+        self.estimand = plan.estimand
         self.accumulator, self.points = (
             accumulator or Accumulator(sampler.replicates),
             PendingPoints(pending),
@@ -54,8 +54,10 @@ class SamplerState:
         if self._means is None:
             blocks = self.blocks * (self.n >= self.blocks)
             self._means = means_of(
-                self.accumulator, self.n, blocks, confidence, self.sampler.stratum
+                self.accumulator, self.n, blocks, confidence, self.sampler.stratum, self.estimand
             )
-            if self.estimator and (values := self.accumulator.kept) is not None:
-                self._means = estimated_by(self.estimator, values, self._means)
+            if (estimator := self.estimand.estimator) and (
+                values := self.accumulator.kept
+            ) is not None:
+                self._means = estimated_by(estimator, values, self._means)
         return self._means

@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..._core.types import Array
-from ..._support.interval import EPS
+from ..estimation import distrust
+from ..estimation.statistics import Statistics
 from ..estimation.tails import NO_MEAN
-from ..results.report import outputs
 from .base import Stage, StoppingRule, Verdict, out_of_points
 
 _TRUSTED_N = 2**14  # before it, an output that has not varied may have missed a rare event
 # An output that looks hopeless is given up after this many evaluations, and coordinates of nodes.
 _PATIENCE = 2**20, 2**24
+_NOTHING = "f was 0 at every node, so no tolerance can be claimed; check where it is not 0"
 _NEAR_ZERO = 3  # radii within which an estimate is not told from zero
 
 
@@ -22,44 +23,55 @@ class EstimatedError(StoppingRule):
     def applies(self) -> bool:
         return self.plan.replicates > 1
 
-    def _hopeless(self, stage: Stage) -> dict[str, Array]:
+    def _hopeless(self, statistics: Statistics) -> dict[str, Array]:
         """Mark the outputs that more points do not seem to help, by the reason."""
-        statistics, size = stage.statistics, np.abs(stage.statistics.estimate)
+        size = np.abs(statistics.estimate)
         assert statistics.radius is not None and statistics.tail_shape is not None
-        zero = (
-            statistics.both_signs
-            & (size <= _NEAR_ZERO * np.abs(statistics.radius))
-            & (self.goal.absolute == 0)
-        )
+        near_zero = size <= _NEAR_ZERO * np.abs(statistics.radius)
         return {
             "may have no mean, so heavy is its tail": statistics.tail_shape > NO_MEAN,
-            "cannot be told from zero, which no rtol can meet; give atol": zero,
+            "cannot be told from zero, which no rtol can meet; give atol": (
+                statistics.both_signs & near_zero & (self.goal.absolute == 0)
+            ),
             "is not finite near the means": ~np.isfinite(statistics.radius),
-            "is asked for more digits than a float has": self.goal.tolerance(size)
-            < EPS * np.maximum(size, statistics.spread),
         }
 
     def judge(self, stage: Stage) -> Verdict:
-        n, statistics = stage.n, stage.statistics
+        n, statistics, estimand = stage.n, stage.statistics, self.plan.estimand
         assert statistics.radius is not None and statistics.tail_shape is not None
+        assert statistics.floor is not None
+        tolerance, radius = self.goal.tolerance(statistics.estimate), np.abs(statistics.radius)
         # The method that pydnet chooses has half the replicates, and must look as far.
-        untrusted = statistics.constant & (n < _TRUSTED_N << self.plan.chosen)
-        tolerance = self.goal.tolerance(statistics.estimate)
-        untrusted &= (tolerance < np.inf) & self.plan.estimand.doubts_constants
-        unmet = (np.abs(statistics.radius) > tolerance) | ~np.isfinite(statistics.radius)
-        unmet = unmet | untrusted | (statistics.tail_shape > NO_MEAN)
+        constant = statistics.constant & (tolerance < np.inf) & estimand.doubts_constants
+        early = constant & (n < _TRUSTED_N << self.plan.chosen)
+        blind = distrust.too_few_points(statistics, tolerance)
+        wide = (radius > tolerance) | ~np.isfinite(radius)
+        unmet = wide | early | (statistics.tail_shape > NO_MEAN) | _any(blind)
         could_go_on = 2 * self.start <= self.most
         stop = Verdict(doublings=(n // self.start).bit_length() - 1 if could_go_on else None)
         if not unmet.any():
-            return stop
-        reasons = {why: marks & unmet for why, marks in self._hopeless(stage).items()}
-        evaluations = n * self.plan.replicates
-        patient = evaluations < max(_PATIENCE[0], _PATIENCE[1] // self.plan.s)
-        hopeful = unmet & ~np.any(list(reasons.values()), axis=0)
-        if 2 * n <= self.most and (hopeful.any() or patient or n < 4 * self.start):
+            nothing = distrust.found_nothing(statistics, estimand) & (
+                np.abs(statistics.mean).max() == 0
+            )
+            return stop._replace(complaint=_NOTHING) if (nothing & constant).all() else stop
+        coarse = distrust.too_few_digits(statistics, estimand, tolerance)
+        hopeless = self._hopeless(statistics)
+        coarse = {why: marks & ~_any(hopeless) for why, marks in coarse.items()}
+        reasons = hopeless | coarse | {k: x & ~wide for k, x in blind.items()}
+        reasons = {why: marks & unmet for why, marks in reasons.items()}
+        patient = n * self.plan.replicates < max(_PATIENCE[0], _PATIENCE[1] // self.plan.s)
+        # Once rounding is all that is left of the error, no more points can change it.
+        settled = np.all(~unmet | (_any(coarse) & (radius <= 2 * statistics.floor)))
+        hopeful = (unmet & ~_any(reasons)).any()
+        if 2 * n <= self.most and not settled and (hopeful or patient or n < 4 * self.start):
             return Verdict(go_on_to=2 * n)
-        reasons["had one value at all nodes, too few to trust that"] = untrusted
-        lines = [f"{outputs(marks)} {why}" for why, marks in reasons.items() if marks.any()]
-        gave_up = f"the tolerance is not met with n = {n} (start from a larger n to look further)"
-        first = gave_up if 2 * n <= self.most else out_of_points(n)
+        reasons |= blind | {"had one value at all nodes, too few to trust that": early}
+        lines = distrust.sentences(coarse if settled else reasons)
+        first = f"the tolerance is not met with n = {n}"
+        first += " (start from a larger n to look further)" * (not settled)
+        first = first if 2 * n <= self.most else out_of_points(n)
         return stop._replace(complaint=": ".join([first, "; ".join(lines)]) if lines else first)
+
+
+def _any(reasons: dict[str, Array]) -> Array:
+    return np.any(list(reasons.values()), axis=0)

@@ -1,6 +1,6 @@
 """Stop at a size for which a proved bound meets `atol`. It is chosen before any value is seen."""
 
-from ..planning.choose_size import guaranteed_size
+from ..planning.choose_size import UnreachableToleranceError, advised, guaranteed_size
 from ..proof.propagate import guarantee_of
 from .base import Stage, StoppingRule, Verdict, out_of_points
 
@@ -16,7 +16,10 @@ class GuaranteedError(StoppingRule):
 
     def _choose(self, first: int) -> int:
         atol = float(self.goal.absolute.min())
-        return guaranteed_size(self.plan.prover, atol, self.goal.confidence, first, self.most)
+        try:
+            return guaranteed_size(self.plan.prover, atol, self.goal.confidence, first, self.most)
+        except UnreachableToleranceError as error:
+            raise advised(error, self.goal, "prove" if self.plan.proved else "norm") from None
 
     def first_size(self) -> int:
         free = self.goal.n is None and not self.plan.is_fixed

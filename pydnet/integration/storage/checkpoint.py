@@ -23,7 +23,7 @@ from ..state.pending import PendingPoints
 from ..state.sampler_state import SamplerState
 from .saved import History, Saved, SavedState
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DATASETS = {  # of a sampler, beside those of its rule: their types and dimensions
     "settings": ("u1", 1),
     "scrambles": ("<u8", 2),
@@ -62,6 +62,7 @@ def _arrays(state: SamplerState) -> dict[str, Array]:
         "shape": accumulator.shape,
         "miss": None if accumulator.miss == math.inf else accumulator.miss,
         "complex": accumulator.is_complex,
+        "precision": accumulator.precision,
     }
     trees = [
         (k, *key, rows) for k, x in enumerate(accumulator.forests) for key, rows in x.trees.items()
@@ -192,6 +193,7 @@ def _accumulator(
     if settings["shape"] is not None:
         accumulator.shape = tuple(checks.integer("shape", size, 1) for size in settings["shape"])
         accumulator.is_complex = checks.flag("complex", settings["complex"])
+        accumulator.precision = checks.real("precision", settings.get("precision", 0), 0, 1, "[)")
         miss = settings["miss"]
         accumulator.miss = (
             math.inf if miss is None else checks.real("miss", miss, 0, math.inf, "[)")

@@ -120,7 +120,7 @@ class Saved(NamedTuple):
             )
         return Plan(samplers, estimand, self.rule_given, self.chosen)
 
-    def adopted(self, plan: Plan, seeded: bool) -> Plan:
+    def adopted(self, plan: Plan, seeded: bool, any_rule: bool) -> Plan:
         """Return a plan with the saved scrambles, or refuse one with other nodes.
 
         Without a seed any scrambles will do, and where the method is pydnet's, any number of them,
@@ -130,20 +130,24 @@ class Saved(NamedTuple):
         if len(self.states) > self.parts and plan.has_promise:
             raise self.refusal("rule", "it was built after a pilot run, and takes no weights")
         for saved, own in zip(self.states, plan.samplers):
-            if own.base != saved.base and not (plan.chosen and self.chosen):
+            if own.base != saved.base and not (any_rule or (plan.chosen and self.chosen)):
                 raise self.refusal(
                     "rule", f"it has {saved.base!r}, which differs from {own.base!r}"
                 )
             counts = [None if keys is None else len(keys) for keys in (saved.keys, own.keys)]
-            if counts[0] != counts[1] and (not plan.chosen or None in counts):
+            if counts[0] != counts[1] and not any_rule and (not plan.chosen or None in counts):
                 raise self.refusal("number of replicates", f"it has {counts[0]}, not {counts[1]}")
             if own.center != saved.center:
                 raise self.refusal("center", f"it has center={saved.center}")
-            if own.formula is not None and own.formula.describe() != saved.promise["weights"]:
-                raise self.refusal("f", "its values were not checked against this formula")
+            if own.formula is not None:
+                record = dict(saved.promise["weights"] or {})
+                units = record.pop("units", 0) - own.formula.units.ravel()
+                if record != {k: v for k, v in own.formula.describe().items() if k != "units"}:
+                    raise self.refusal("f", "its values were not checked against this formula")
+                saved.accumulator.miss = math.ldexp(saved.accumulator.miss, int(units.max()))
         first, own_first = self.states[0].keys, plan.samplers[0].keys
         if seeded and first is not None and own_first is not None and any(first[0] != own_first[0]):
             raise self.refusal("seed", "rng gives other scrambles; rng=None takes the saved ones")
         pairs = zip(self.states, plan.samplers)
         samplers = [own.but(base=saved.base, keys=saved.keys) for saved, own in pairs]
-        return Plan(samplers, plan.estimand, plan.rule_given, self.chosen)
+        return Plan(samplers, plan.estimand, plan.rule_given, self.chosen, plan.proved)

@@ -5,29 +5,33 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.types import Array
 from ..._support import checks, threads
 from ..._support.progress import Progress
 from ...measures.joint.mixture import checked
 from ..driver import Running, complete
+from ..estimation import distrust
+from ..estimation.doubts import TRUSTED
+from ..estimation.replicate_means import missable
 from ..evaluation.values import Integrand
+from ..problem.estimand import Estimand
 from ..problem.options import Options
 from ..results.display import Tabulated, plain, text
-from ..results.report import ConvergenceWarning, warn
+from ..results.report import warn
 from ..run import Run
+from .level_bias import Bias, bias_of
 
 _REPLICATES = 16  # a variance that steers the work must not be much too small by luck
 _FIRST_N = 2**4
-_FIRST_LEVELS = 3  # two differences show a rate
-_FITTED = 3  # last differences, to which that rate is fitted
-_RATES = 0.5, 2.0  # halvings of the differences for each level that are believed
+_FIRST_LEVELS = 3  # the fewest that show a rate
 _BIAS_SHARE = 0.4  # of the tolerance, above which a bias calls for another level
+_KNOWN = 4  # standard errors in a difference that is known well
+_NEGLIGIBLE = 0.08  # of the tolerance: a standard error that is small enough for any difference
+_PATIENCE = 2**22  # evaluations of a level, after which doubts about it become a warning
 _MOST_LEVEL = 60
 
 
@@ -103,32 +107,72 @@ class _Term:
 
     def _take(self) -> None:
         self.drive(self.run)
-        with warnings.catch_warnings(
-            record=True, action="always", category=ConvergenceWarning
-        ) as seen:
-            self.result = self.run.result()
-        assert self.result.interval is not None
-        self.doubts = [str(warning.message) for warning in seen]
-        self.radius = np.abs(self.result.interval[1] - self.result.estimate)
+        self.statistics = statistics = self.run.statistics
+        assert statistics.radius is not None and statistics.standard_error is not None
+        self.radius, self.error = np.abs(statistics.radius), statistics.standard_error
+        self.zero = statistics.constant & (statistics.estimate == 0)
+        self.evaluations, self.n = self.run.told, self.run.told // _REPLICATES
 
     def double(self) -> None:
-        self.run.refine(n=2 * self.result.n)
+        self.run.refine(n=2 * self.n)
         self._take()
 
 
-def _bias(terms: Sequence[_Term]) -> tuple[Array, Array]:
-    """Estimate the sum of the differences to come, and mark where they do not seem to fall.
+def _too_few_points(terms: Sequence[_Term], atol: float, confidence: float) -> dict[int, list[str]]:
+    """Return the levels whose values may hide more than the tolerance, with the reasons."""
+    spreads, reasons = np.array([x.statistics.spread for x in terms]), {}
+    for k, term in enumerate(terms):
+        marks = distrust.too_few_points(term.statistics, np.array(atol))
+        if term.evaluations < TRUSTED:
+            # A level that was 0 throughout may miss events of the size that nearby levels show.
+            nearby = np.max([x * 2.0 ** -abs(j - k) for j, x in enumerate(spreads)], axis=0)
+            hidden = nearby * missable(term.evaluations, confidence) > _BIAS_SHARE * atol
+            unknown = (nearby == 0) & (k < _FIRST_LEVELS)
+            marks["was 0 at all nodes, too few to trust that"] = term.zero & (hidden | unknown)
+        if lines := distrust.sentences(marks):
+            reasons[k] = lines
+    return reasons
 
-    Each of the last ones, with its error, predicts it, in case the very last is small by chance.
-    """
-    last = terms[1:][-_FITTED:]
-    sizes = np.array([np.abs(x.result.estimate) + x.result.standard_error for x in last])
-    with np.errstate(all="ignore"):
-        seen = np.nan_to_num(np.log2(sizes[0] / sizes[-1]) / (len(last) - 1), nan=_RATES[1])
-    rate = np.clip(seen, *_RATES)
-    predicted = [size * 2 ** (-rate * age) for age, size in enumerate(sizes[::-1][:2])]
-    clear = np.abs(last[-1].result.estimate) > last[-1].radius
-    return np.max(predicted, axis=0) / (2**rate - 1), clear & (seen < _RATES[0] / 2)
+
+def _bias(terms: Sequence[_Term], last: bool) -> Bias:
+    rows = ((x.statistics.estimate, x.error, x.zero) for x in terms[1:])
+    return bias_of(*map(np.array, zip(*rows)), last=last)
+
+
+def _next_step(
+    terms: Sequence[_Term], atol: float, confidence: float, max_level: int, max_n: int
+) -> _Term | bool | str:
+    """Return a level to double, True for a new level, False if all is well, or else a complaint."""
+    free, blind = [x for x in terms if 2 * x.n <= max_n], _too_few_points(terms, atol, confidence)
+    if waiting := [
+        terms[k] for k in blind if terms[k] in free and terms[k].evaluations < _PATIENCE
+    ]:
+        return min(waiting, key=lambda x: x.evaluations * x.cost)
+    if blind:
+        return "; ".join(f"at level {k}, {line}" for k, lines in blind.items() for line in lines)
+    coarse = (distrust.too_few_digits(x.statistics, Estimand(), np.array(atol)) for x in terms)
+    if lines := [line for marks in coarse for line in distrust.sentences(marks)]:
+        return lines[0]
+    # The differences that predict the bias must be known well, unless they are far too small to
+    # matter.
+    for term in terms[-2:] if len(terms) > FITTED else ():
+        allowed = np.maximum(np.abs(term.statistics.estimate) / _KNOWN, atol * _NEGLIGIBLE)
+        if np.any(term.error > allowed) and term in free:
+            return term
+    last = len(terms) > max_level
+    radius, bias = np.hypot.reduce([x.radius for x in terms]), _bias(terms, last)
+    unsettled = bias.unsettled
+    if not (unmet := (radius + bias.size > atol) | unsettled).any():
+        return False
+    if not last and np.any(unsettled | (unmet & (bias.size > _BIAS_SHARE * atol))):
+        return True
+    if np.any(unsettled):
+        return f"the differences do not fall steadily by level {len(terms) - 1}; raise max_level"
+    if np.any(bias.size >= atol):
+        return f"the bias at level {len(terms) - 1} is too large; raise max_level"
+    if not free:
+        return "raise max_n"
+    return max(free, key=lambda x: np.max(x.radius * unmet) ** 2 / (x.n * x.cost))
 
 
 def multilevel(
@@ -212,37 +256,32 @@ def multilevel(
         while len(terms) < _FIRST_LEVELS:
             terms.append(term(len(terms)))
         while True:
-            radius, (bias, stuck) = np.hypot.reduce([x.radius for x in terms]), _bias(terms)
-            if not (unmet := (radius + bias > atol) | stuck).any():
-                return _result(terms, bias, confidence, None)
-            # A bias that is mostly the last levels' own error calls for points there, not a level.
-            noisy = [
-                x for x in terms[-2:] if np.any(x.result.standard_error > _BIAS_SHARE * atol / 4)
-            ]
-            deep = np.any(stuck | (unmet & (bias > _BIAS_SHARE * atol)))
-            if deep and not noisy and len(terms) <= max_level:
+            step = _next_step(terms, atol, confidence, max_level, max_n)
+            if isinstance(step, _Term):
+                step.double()
+            elif step is True:
                 terms.append(term(len(terms)))
-                continue
-            free = [x for x in (noisy if deep and noisy else terms) if 2 * x.result.n <= max_n]
-            if not free or (not noisy and np.any(stuck | (bias >= atol))):
-                why = (
-                    f"the bias at level {len(terms) - 1} is too large; raise max_level"
-                    if free
-                    else "raise max_n"
-                )
-                return _result(terms, bias, confidence, f"the tolerance is not met: {why}")
-            max(free, key=lambda x: np.max(x.radius * unmet) ** 2 / (x.result.n * x.cost)).double()
+            else:
+                complaint = f"the tolerance is not met: {step}" if step else None
+                return _result(terms, _bias(terms, len(terms) > max_level), confidence, complaint)
 
 
 def _result(
-    terms: Sequence[_Term], bias: Array, confidence: float, complaint: str | None
+    terms: Sequence[_Term], extrapolated: Bias, confidence: float, complaint: str | None
 ) -> MultilevelResult:
     levels = tuple(
-        Level(k, x.result.estimate, x.result.standard_error, x.result.evaluations, x.cost)
+        Level(k, plain(x.statistics.estimate), plain(x.error), x.evaluations, x.cost)
         for k, x in enumerate(terms)
     )
-    alarms = [complaint] if complaint else []
-    alarms += [f"at level {k}, {doubt}" for k, x in enumerate(terms) for doubt in x.doubts]
+    alarms, bias = [complaint] if complaint else [], extrapolated.size
+    for k, term in enumerate(terms):
+        alarms += [f"at level {k}, {line}" for line in distrust.heavy_tail(term.statistics)]
+    if extrapolated.vanished.any():
+        alarms.append(
+            f"{distrust.outputs(extrapolated.vanished)} was 0 at all nodes of the last levels, up "
+            f"to {len(terms) - 1}; the bias is taken to be 0, which holds only if the model is "
+            "exact from there on"
+        )
     if alarms:
         warn(". Also, ".join(alarms))
     estimate, reach = (

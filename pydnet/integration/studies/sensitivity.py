@@ -15,15 +15,17 @@ from ...measures.base import Mapped
 from ...measures.joint.mixture import checked
 from ...measures.joint.product import as_measure
 from ..driver import Running, result_of
-from ..evaluation.values import Integrand, as_numbers
+from ..evaluation.values import Integrand, as_numbers, precision_of
 from ..planning.sampler import base_rule
 from ..problem.options import Options
 from ..results.display import Tabulated, text
+from ..results.report import warn
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _TRIAL = 64  # points that show where the values lie, and how they spread
+_ROUNDINGS = 2  # spacings of the floats, by which a constant may seem to vary
 _ATOL = 5e-3  # with no goal
 _REPLICATES = 8  # with n
 _CALL_VALUES = 2**20  # coordinates in one call of f
@@ -82,7 +84,7 @@ def _values(f: Integrand, x: Floats) -> Floats:
     if not (finite := np.isfinite(values).reshape(len(x), -1).all(axis=1)).all():
         k = np.argmin(finite)
         raise ValueError(f"f returned {values[k]} at x = {x[k]}; NaN and inf have no variance")
-    return values.astype(float)
+    return values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,8 +117,11 @@ class _Products:
         return np.moveaxis(np.concatenate([*moments, change, y[1] * change, change**2 / 2]), 0, -1)
 
 
+@dataclasses.dataclass(frozen=True)
 class _Indices:
     """The indices, and then the mean and the variance, from the means of `_Products`."""
+
+    noise: Floats  # a variance that the rounding of the values explains
 
     doubts_constants = False  # an input that f ignores has an index of exactly 0
 
@@ -125,7 +130,8 @@ class _Indices:
         change, product, total = np.split(means[..., 2:], 3, axis=-1)
         variance = square - mean**2
         shares = np.concatenate([product - mean * change, total], axis=-1) / variance
-        return np.concatenate([np.where(variance > 0, shares, 0), mean, variance], axis=-1)
+        varies = variance > self.noise[..., None]
+        return np.concatenate([np.where(varies, shares, 0), mean, variance * varies], axis=-1)
 
 
 def _independent(measure: Any) -> ProductMeasure:
@@ -181,11 +187,13 @@ def sensitivity(
     s = checks.integer("the s of measure", product.s, 1, limits.SENSITIVITY)
     trial = base_rule(None, s).randomize(rng=0).points(_TRIAL + (s == _TRIAL), center=True)
     values = _values(integrand, product.ppf(trial))
+    precision, values = precision_of(values), values.astype(float)
     # Both are rounded to a few digits, so that a resumed run has them even if f's last ones differ.
     low, center, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
     width = np.where(high > low, high - low, np.abs(values - center).max(axis=0))
     scale = np.ldexp(1.0, np.frexp(np.where(width > 0, width, np.abs(center)))[1])
     center = np.round(center / scale * 16) * scale / 16
+    noise = np.asarray((_ROUNDINGS * precision * center / scale) ** 2)
     tolerance = None
     if atol is not None or n is None:
         given = checks.reals("atol", _ATOL if atol is None else atol, None, 0)
@@ -195,7 +203,7 @@ def sensitivity(
             )
         each, free = np.broadcast_to(given, (*center.shape, s)), np.full((*center.shape, 2), np.inf)
         tolerance = np.concatenate([each, each, free], axis=-1)
-    arguments |= {"measure": product.repeated(2), "atol": tolerance, "of": _Indices()}
+    arguments |= {"measure": product.repeated(2), "atol": tolerance, "of": _Indices(noise)}
     arguments |= {"replicates": None if n is None else _REPLICATES}
     products = Integrand(_Products(integrand, np.asarray(center), np.asarray(scale)), True)
     options, running = Options.checked(arguments), Running.checked(arguments)
@@ -203,7 +211,18 @@ def sensitivity(
     assert result.interval is not None
     estimate, notes = result.estimate, result.notes
     if not (estimate[..., -1] > 0).all():
-        notes += ("an output had the same value at all nodes, and its indices are given as 0",)
+        notes += (
+            "an output had the same value at all nodes, up to rounding, and its indices are given "
+            "as 0",
+        )
+    with np.errstate(all="ignore"):
+        blurred = np.where(estimate[..., -1] > 0, noise / estimate[..., -1], 0).max()
+    if blurred > _ROUNDINGS**2 * float(np.min(_ATOL if atol is None else atol)):
+        notes += (
+            f"an output varies so little that the rounding of its values may move its indices by "
+            f"{blurred / _ROUNDINGS**2:.1g}; subtract a typical value within f, or use float64",
+        )
+        warn(notes[-1])
 
     with np.errstate(over="ignore"):
         variance = (scale * estimate[..., -1] * scale)[()]

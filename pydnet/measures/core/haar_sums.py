@@ -10,14 +10,10 @@ import numpy as np
 from ..._core import cells as core
 from ..._core.types import Floats
 from ..._support.interval import EPS, Interval
-from .errors import InfiniteVariance
 
 DEPTH = 64  # levels that a point's digits can tell apart
 PARTS = 16  # of an octave of probability, in the graded grid of an end cell
 _HALVES = 2.0 ** -np.arange(DEPTH + 1)
-_OCTAVES = 4  # in each of the two last runs, from which a tail is continued
-_FLAT = 0.995  # a tail whose runs fall by a ratio above this is taken to diverge
-_CONTINUED = 2  # the safety factor on what is continued
 
 
 class Cells(NamedTuple):
@@ -92,9 +88,10 @@ def graded(octaves: int) -> Floats:
     return np.append(np.outer(2.0 ** -np.arange(octaves), steps), 2.0**-octaves)
 
 
-def end_cell(distance: Floats, rise: float) -> tuple[float, float, float]:
+def end_cell(distance: Floats, rise: float, rest: list[Interval]) -> tuple[float, float, float]:
     """Enclose an end cell, given how far Q has moved outward at the fractions `graded`.
 
+    `rest` bounds what lies past the last of them: the mean of the distance, and of its square.
     Returns the distances of the mean from the inner and the outer end, and the variance.
     """
     fractions = graded(len(distance) // PARTS)
@@ -103,20 +100,5 @@ def end_cell(distance: Floats, rise: float) -> tuple[float, float, float]:
     # Q is monotone, so its values at the inner and outer ends of the steps enclose its mean.
     least = float((near * widths).sum().lo)
     moments = far * widths, (far - least).maximum(least - near) ** 2 * widths
-    if rise < math.inf:
-        rest = [Interval(rise) ** power * fractions[-1] for power in (1, 2)]
-    else:
-        rest = [Interval(_continued(terms.hi)) for terms in moments]
     mean, variance = ((terms.sum() + more).upper for terms, more in zip(moments, rest))
     return mean, (Interval(rise) - least).upper, variance
-
-
-def _continued(terms: Floats) -> float:
-    """Continue the last octaves of an unbounded tail geometrically."""
-    with np.errstate(over="ignore"):
-        before, last = terms[-2 * _OCTAVES * PARTS :].reshape(2, -1).sum(axis=1).tolist()
-    if last == 0:
-        return 0.0
-    if not last < _FLAT * before < math.inf:
-        raise InfiniteVariance
-    return _CONTINUED * last * last / (before - last)

@@ -13,8 +13,10 @@ from ..._core.types import Floats
 from ..._support import checks, limits, threads
 from ..._support.frozen import Frozen, cached
 from ..._support.interval import EPS, Interval
+from ..._support.logs import exp_up
 from ..._support.progress import Progress
 from . import haar_sums, pickling
+from .envelope import SHELLS, Envelope, assumed, log_tail_mean
 from .errors import InfiniteVariance, MarginalError
 from .haar_sums import Cells, HaarSums
 
@@ -22,6 +24,7 @@ LEAST, MOST = 2.0**-54, 1 - 2.0**-53  # the probabilities that stand for 0 and 1
 GRID_BITS = 16  # the least grid of level sums
 ACCURACY = 2.0**-48  # assumed of a quantile function, relative to the size of its values
 PLAIN_DEPTH = 44  # floats near 1 resolve a tail down to 2 to the minus this
+GRADED_BITS = 22  # from a probability of 2 to the minus this on, an unbounded tail is graded
 _CUT = 2.0**-50  # in probability: cutting points to 52 digits, and moving them off 0 and 1
 _FAR = 2.0**-20  # the probability past which a tail does not count for a marginal's scale
 _WOBBLE = 2.0**-30  # of the scale: a quantile function may fall by this much between neighbours
@@ -45,7 +48,8 @@ class Placement(NamedTuple):
 class Law(Frozen):
     """The base class of the sources of marginals. A source sets a, b and name, and has `quantiles`.
 
-    `Marginal` is its public face.
+    `Marginal` is its public face. A proof learns where its mass lies from `support`, from the cells
+    between quantiles after `enclose`, and past `last_quantiles` from `envelope`, and nothing else.
     """
 
     a: float
@@ -53,6 +57,9 @@ class Law(Frozen):
     name: str
     closed_form = False  # of its cells; such a law needs no table and no fast inverse
     discrete = False
+    atomless = False  # known to give no single point any probability
+    end_errors = 0.0, 0.0  # by which the true support may reach past a and b, which are rounded
+    proved_tails: tuple[Envelope | None, Envelope | None] = None, None  # the lower and the upper
     smooth = False  # known to have no narrow peak or atom that could hide between samples
     thread_safe = True  # false where `quantiles` calls a user's code
     tail_depth = PLAIN_DEPTH  # `tail` is accurate down to 2 to the minus this
@@ -64,10 +71,6 @@ class Law(Frozen):
 
     def cdf(self, x: Floats) -> Floats | None:
         """Return the distribution function, if it is known."""
-        return None
-
-    def log_density(self, x: Floats) -> Floats | None:
-        """Return ln of the density, or of the nearest atom's mass, if that is known far out."""
         return None
 
     def tail(self, t: Floats, upper: bool) -> Floats:
@@ -92,7 +95,15 @@ class Law(Frozen):
 
     def with_error(self, u_error: float) -> Self:
         """Return the law with a further error in probability."""
-        return self._with(**vars(self) | {"u_error": self.u_error + u_error})
+        return self.knowing(u_error=self.u_error + u_error)
+
+    def knowing(self, **facts: Any) -> Self:
+        """Return the law with some attributes set."""
+        return self._with(**vars(self) | facts)
+
+    def atoms(self) -> tuple[Floats, Floats] | None:
+        """Return the places and the masses of the atoms or bins that it declares, if any."""
+        return None
 
     def without_pieces(self) -> Law:
         """Return the law with its exact inverse."""
@@ -213,6 +224,63 @@ class Law(Frozen):
         span = (Interval(high) - low).maximum(1.0 * (self.discrete and self.a < self.b))
         return (3 * Interval(self.x_error()) + (Interval(self.u_error) + _CUT) * span).upper
 
+    @property
+    def support(self) -> Interval:
+        """Encloses the true support."""
+        below, above = self.end_errors
+        return Interval(self.a, self.b) + Interval(-below, above)
+
+    def enclose(self, x: Interval) -> Interval:
+        """Enclose the true quantiles, given cells between computed ones."""
+        if not (error := self.x_error()):
+            return x
+        return Interval.around(x, np.maximum(error, ACCURACY * x.magnitude)).meet(self.support)
+
+    @property
+    def unbounded_sides(self) -> list[bool]:
+        """For each infinite end, whether it is the upper one."""
+        return [upper for upper, end in ((False, self.a), (True, self.b)) if math.isinf(end)]
+
+    def last_quantiles(self, upper: bool) -> tuple[Floats, Floats]:
+        """Return falling probabilities of an unbounded tail, as far as its quantiles are trusted,
+        and those quantiles."""
+        first = 2.0**-GRADED_BITS
+        known = vars(self).setdefault("_cache_last_quantiles", {})
+        if upper not in known:
+            inner = float(self.ppf(1 - first if upper else first))
+            distance = self._outward(GRADED_BITS, upper, inner, self.tail_depth)
+            distance = np.zeros(1) if distance is None else distance
+            t = haar_sums.graded(len(distance) // haar_sums.PARTS) * first
+            known[upper] = t, inner + distance if upper else inner - distance
+        return known[upper]
+
+    @property
+    def last_depth(self) -> float:
+        """Minus ln of the largest probability that lies past the last quantile of a tail."""
+        ends = (self.last_quantiles(upper)[0][-1] for upper in self.unbounded_sides)
+        return -math.log(max(ends)) * (1 - EPS)
+
+    def envelope(self, upper: bool) -> Envelope:
+        """Return how far an unbounded tail reaches."""
+        if proved := self.proved_tails[upper]:
+            return proved
+        known = vars(self).setdefault("_cache_envelopes", {})
+        if upper not in known:
+            t, x = self.last_quantiles(upper)
+            if len(t) == 1:
+                raise InfiniteVariance(
+                    f"the far quantiles of the marginal {self.name} cannot be computed, so nothing "
+                    "is known of its tail; truncate it to get a bound"
+                )
+            known[upper] = assumed(float(self.ppf(0.5)), t, x, haar_sums.PARTS, 1.0 * self.discrete)
+        return known[upper]
+
+    def log_beyond(self, upper: bool, point: float, power: int) -> float:
+        """Bound ln of the mean of the distance from a point to a power, past the last quantile."""
+        depths = -math.log(self.last_quantiles(upper)[0][-1]) * (1 - EPS) * SHELLS
+        rate = self.envelope(upper).distance_from(point, upper, depths)
+        return log_tail_mean(rate.power(power), depths, 1)
+
     @staticmethod
     def grid_bits(m: int) -> int:
         """Return the digits of a grid that suits 2^m points."""
@@ -245,11 +313,11 @@ class Law(Frozen):
         """Enclose Q on 2^bits cells, by its values at their ends."""
         grid = self._grid(bits, scale, workers, keep)
         cells = Cells.enclosing(haar_sums.rises(grid, scale))
-        return self._with_ends(cells, grid, lambda inner, step: np.abs(step) / scale)
+        return self._with_ends(cells, grid, lambda inner, step: np.abs(step) / scale, scale)
 
     def varied_cells(self, bits: int, workers: int, variation: Callable[[Floats], Floats]) -> Cells:
         """Enclose, on 2^bits cells, the increasing function that changes by `variation` between
-        neighbouring quantiles."""
+        neighbouring quantiles. Past the last quantile of a tail it is taken to stay as it is."""
         grid = self._grid(bits, self.extent[1] - self.extent[0], workers, True)
 
         def size(inner: float, steps: Floats) -> Floats:
@@ -262,7 +330,7 @@ class Law(Frozen):
                 inner = grid[-2] if k else grid[1]
                 if (distance := self.outward(bits, k == -1, inner)) is not None:
                     cells.rise[k] += size(inner, distance if k else -distance)[-1]
-            return self._with_ends(cells, grid, size)
+            return self._with_ends(cells, grid, size, None)
 
     def _grid(self, bits: int, scale: float, workers: int, keep: bool) -> Floats:
         table = self.table(bits, workers, keep)
@@ -277,34 +345,52 @@ class Law(Frozen):
         return grid
 
     def _with_ends(
-        self, cells: Cells, grid: Floats, size: Callable[[float, Floats], Floats]
+        self,
+        cells: Cells,
+        grid: Floats,
+        size: Callable[[float, Floats], Floats],
+        scale: float | None,
     ) -> Cells:
-        """Sharpen the two end cells. `size` measures steps from their inner ends."""
+        """Sharpen the two end cells. `size` measures steps from their inner ends; with a `scale`
+        it is their length in that unit, and the tails count to their ends."""
         bits = len(cells.rise).bit_length() - 1
         for k, inner in ((0, grid[1]), (-1, grid[-2])):
-            distance = self.outward(bits, k == -1, inner)
-            if distance is not None:
-                moved = size(inner, distance if k else -distance)
-                near, far, cells.variance[k] = haar_sums.end_cell(moved, cells.rise[k])
-                cells.below[k], cells.above[k] = (near, far) if k else (far, near)
-            elif cells.rise[k] == math.inf:
+            upper, rise = k == -1, cells.rise[k]
+            if (distance := self.outward(bits, upper, inner)) is None:
+                if rise == math.inf:
+                    raise InfiniteVariance
+                continue
+            moved = size(inner, distance if upper else -distance)
+            share = haar_sums.graded(len(moved) // haar_sums.PARTS)[-1]
+            rest = [Interval(rise if rise < math.inf else moved[-1]) ** p * share for p in (1, 2)]
+            if scale is not None and rise == math.inf:
+                logs = [self.log_beyond(upper, inner, p) - p * math.log(scale) for p in (1, 2)]
+                rest = [Interval(exp_up(x)) * 2.0**bits for x in logs]
+            near, far, cells.variance[k] = haar_sums.end_cell(moved, rise, rest)
+            if not cells.variance[k] < math.inf:
                 raise InfiniteVariance
+            cells.below[k], cells.above[k] = (near, far) if upper else (far, near)
         return cells
 
     def outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
         """Return how far Q moves from `inner` over an end cell's graded grid, if it can tell."""
         known = self.__dict__.setdefault("_cache_outward", {})
         if (bits, upper, inner) not in known:
-            known[bits, upper, inner] = self._outward(bits, upper, inner)
+            depth = self.tail_depth
+            if upper in self.unbounded_sides:  # all grids end at the same probability
+                depth = -round(math.log2(self.last_quantiles(upper)[0][-1]))
+            known[bits, upper, inner] = (
+                self._outward(bits, upper, inner, depth, at_least=True) if depth > bits else None
+            )
         return known[bits, upper, inner]
 
-    def _outward(self, bits: int, upper: bool, inner: float) -> Floats | None:
+    def _outward(
+        self, bits: int, upper: bool, inner: float, depth: int, at_least: bool = False
+    ) -> Floats | None:
         end = self.b if upper else self.a
         shallow = PLAIN_DEPTH - bits
-        for octaves in (
-            min(_FEW_OCTAVES, shallow) if math.isfinite(end) else self.tail_depth - bits,
-            shallow,
-        ):
+        tries = [min(_FEW_OCTAVES, shallow) if math.isfinite(end) else depth - bits, shallow]
+        for octaves in tries[: 1 if at_least and math.isinf(end) else 2]:
             with np.errstate(all="ignore"):
                 x = self.tail(haar_sums.graded(octaves) / 2**bits, upper)
             distance = np.clip(x - inner if upper else inner - x, 0, abs(end - inner))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from ..._core.types import Array, Floats
 from ..._support.frozen import Frozen, cached
+from ..._support.interval import Interval
 from ..._support.progress import Progress
-from .errors import MarginalError, naming
+from .errors import InfiniteVariance, MarginalError, naming
 from .haar_sums import HaarSums
 from .law import GRID_BITS, Law
 
@@ -48,6 +50,11 @@ class MarginalSet(Frozen):
         """Whether every support is bounded."""
         return all(law.bounded for law in self.distinct)
 
+    @cached
+    def support(self) -> Interval:
+        """Encloses the true support of each coordinate."""
+        return Interval.stack([law.support for law in self.distinct])[self.index]
+
     @property
     def thread_safe(self) -> bool:
         """Whether other threads may make nodes."""
@@ -84,12 +91,13 @@ class MarginalSet(Frozen):
         return float(np.array([law.u_error for law in self.distinct])[self.index].sum())
 
     def caveats(self, tails: bool = False) -> Iterator[str]:
-        """Yield a line for each thing that is measured or extrapolated, and not proved."""
+        """Yield a line for each thing that is measured or assumed, and not proved."""
         coordinates: dict[str, list[Array]] = {}
         for law, columns in self.groups:
             lines = [law.caveat()]
-            if tails and not law.bounded:
-                lines.append("the far tail is extrapolated")
+            for upper in law.unbounded_sides if tails else ():
+                with contextlib.suppress(InfiniteVariance):  # the bound then holds for any tail
+                    lines.append(law.envelope(upper).assumption)
             for line in filter(None, lines):
                 coordinates.setdefault(line, []).append(columns)
         for line, parts in coordinates.items():

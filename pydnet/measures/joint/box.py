@@ -10,6 +10,7 @@ from ..._core.types import Floats
 from ..._support import checks, limits
 from ..._support.frozen import brief, snapshot
 from ..base import Measure
+from ..core.labels import aligned
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -36,6 +37,7 @@ class Box(Measure):
     _b: Floats
 
     def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
+        a, b = aligned({"a": a, "b": b})
         low = np.atleast_1d(checks.reals("a", a, None, finite=False))
         high = np.atleast_1d(checks.reals("b", b, None, finite=False))
         sizes = {low.size, high.size} - {1}

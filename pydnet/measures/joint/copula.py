@@ -11,6 +11,7 @@ from ..._core.types import Floats
 from ..._support import checks
 from ..base import Chain, Mapped, Transform
 from ..core.errors import NoFormulaError
+from ..core.labels import aligned
 from .covariance import Affine, checked_matrix, factor_of
 from .gaussian import FACTORS, Radial, normals
 from .product import ProductMeasure
@@ -86,6 +87,7 @@ class Copula(Mapped):
         df: float | None = None,
         factor: str = "pca",
     ) -> None:
+        marginals, correlation = aligned({"marginals": marginals, "correlation": correlation})
         product = marginals if isinstance(marginals, ProductMeasure) else ProductMeasure(marginals)
         factor, s = checks.choice("factor", factor, FACTORS), product.s
         if df is not None and (df := checks.real("df", df, _LEAST_DF, np.inf, "[]")) == np.inf:

@@ -11,6 +11,7 @@ from ..._core.types import Floats
 from ..._support import checks
 from ..._support.frozen import snapshot
 from ..base import Chain, Mapped, Transform
+from ..core.labels import aligned
 from .covariance import Affine, checked_matrix, factor_of
 from .product import ProductMeasure
 
@@ -66,6 +67,7 @@ class Gaussian(Mapped):
     _cov: Floats
 
     def __init__(self, mean: ArrayLike, cov: ArrayLike, *, factor: str = "pca") -> None:
+        mean, cov = aligned({"mean": mean, "cov": cov})
         factor, center = checks.choice("factor", factor, FACTORS), checks.reals("mean", mean, None)
         if center.ndim > 1 or not center.size:
             raise ValueError(f"mean must be a number or a list, not of shape {center.shape}")

@@ -78,6 +78,11 @@ class Stratum(NamedTuple):
         return self.transform is None and not self.weights and self.share.lo == self.share.hi == 1
 
     @property
+    def varies(self) -> bool:
+        """Whether it is more than one point."""
+        return bool(np.any(self.product.box.lengths > 0))
+
+    @property
     def all_laws(self) -> tuple[MarginalSet, ...]:
         """Those of the product measure, and those that the map inverts."""
         return self.product.laws, *(self.transform.laws if self.transform else ())

@@ -46,6 +46,14 @@ class LocationScale(Centred):
         return self.kept("drift", lambda: (self.node_drift / self._scale + self.model.drift).upper)
 
     @property
+    def last_depth(self) -> float:
+        return self.model.last_depth
+
+    @property
+    def span(self) -> float:
+        return self.model.span
+
+    @property
     def log_sizes(self) -> Floats:
         return self.model.log_sizes
 

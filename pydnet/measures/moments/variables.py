@@ -11,18 +11,17 @@ import numpy as np
 
 from ..._core.types import Floats
 from ..._support.interval import EPS, Interval
-from ..._support.logs import exp_up, log, log_power_sums
+from ..._support.logs import log, log_power_sums
 from ..core import haar_sums
 from ..core.errors import InfiniteVariance
 from ..core.haar_sums import HaarSums
 from ..core.law import GRID_BITS, Law
 from ..univariate.piecewise import Uniform
-from .partition import far_tails, partition
+from .partition import partition
 
 T = TypeVar("T")
 POWERS = 512  # that `log_sizes` covers
 _FINER = 4  # a partition has 2 to this times as many cells as the net has points
-_DEAD = 40  # ln of the factor by which the terms of a far tail must have fallen
 
 
 def powers_of(u: Interval, count: int) -> Iterator[Interval]:
@@ -43,7 +42,10 @@ def rough_moments(masses: Interval, values: Interval) -> tuple[float, float]:
 
 
 class Variable(abc.ABC):
-    """A function u of one coordinate: (g(x) - center) / scale. It keeps what it has computed."""
+    """A function u of one coordinate: (g(x) - center) / scale. It keeps what it has computed.
+
+    Its moments and energies are those for x held at the last quantile of each unbounded tail.
+    """
 
     law: Law
     center: float
@@ -84,10 +86,6 @@ class Variable(abc.ABC):
         """A bound on the mean change in u from the error of the nodes."""
 
     @abc.abstractmethod
-    def far(self) -> tuple[Floats, Floats]:
-        """Return ln of the masses of `far_tails`, and of |u| there."""
-
-    @abc.abstractmethod
     def moments_on_pieces(self, count: int, m: int) -> list[Interval] | None:
         """Return `moments` if the law is piecewise uniform."""
 
@@ -102,19 +100,19 @@ class Variable(abc.ABC):
             "moved", lambda: Interval(self.law.drift()).maximum(EPS * (self.law.extent == (0, 1)))
         )
 
-    def _log_far(self) -> Floats:
-        """ln of the part of E |u|^v that lies past the partition."""
+    @property
+    def last_depth(self) -> float:
+        """`Law.last_depth` of the law whose cells it uses."""
+        return self.law.last_depth
 
-        def compute() -> Floats:
-            if self.law.bounded:
-                return np.full(POWERS, -math.inf)
-            log_masses, log_sizes = self.far()
-            total = log_power_sums(log_masses.ravel(), log_sizes.ravel(), POWERS)
-            last = log_masses[:, -1] + np.arange(1, POWERS + 1)[:, None] * log_sizes[:, -1]
-            # Terms that have not died away by the last octave are taken to diverge.
-            return np.where(last.max(axis=1) <= total - _DEAD, total, math.inf)
+    @property
+    def span(self) -> float:
+        """A bound on |u| up to the last quantiles."""
 
-        return self.kept("far", compute)
+        def compute() -> float:
+            return float(self.enclose(partition(self.law, 0, 1).x).magnitude.max()) + self.drift
+
+        return self.kept("span", compute)
 
     @property
     def log_sizes(self) -> Floats:
@@ -123,8 +121,7 @@ class Variable(abc.ABC):
         def compute() -> Floats:
             masses, x = partition(self.law, 0, 1)
             sizes = log(self.enclose(x).magnitude + self.drift)
-            near = log_power_sums(log(masses.hi), sizes, POWERS)
-            return np.logaddexp(near, self._log_far())
+            return log_power_sums(log(masses.hi), sizes, POWERS)
 
         return self.kept("sizes", compute)
 
@@ -153,8 +150,7 @@ class Variable(abc.ABC):
         orders = np.arange(1, count + 1)
         slopes = Interval(np.full(count, self.reach)) ** (orders - 1.0) * orders
         slopes[0] = 1.0
-        far = exp_up(self._log_far()[:count])
-        return Interval.around(Interval.stack(moments), slopes * moved + far)
+        return Interval.around(Interval.stack(moments), slopes * moved)
 
     def energies(self, power: int, m: int, workers: int) -> HaarSums | None:
         """Bound the Haar energies of u^power; None if they may be infinite.
@@ -198,7 +194,7 @@ class Centred(Variable):
     def reach(self) -> float:
         def compute() -> float:
             law = self.law
-            ends = Interval(*((law.a, law.b) if law.bounded else law.ppf([0, 1])))
+            ends = law.support if law.bounded else law.enclose(Interval(*law.ppf([0, 1])))
             return float(self.enclose(ends).magnitude)
 
         return self.kept("reach", compute)
@@ -206,10 +202,6 @@ class Centred(Variable):
     @property
     def drift(self) -> float:
         return self.kept("drift", lambda: (self.node_drift / self.scale).upper)
-
-    def far(self) -> tuple[Floats, Floats]:
-        log_masses, distances = far_tails(self.law, self.center)
-        return log_masses, distances - math.log(self.scale)
 
     def moments_on_pieces(self, count: int, m: int) -> list[Interval] | None:
         if (pieces := self.law.pieces()) is None:

@@ -72,16 +72,6 @@ class Adapter:
         """Return 1 less the distribution function."""
         return np.asarray(self._method("sf", "ccdf")(x), float)
 
-    def optional(self, method: str, x: Floats) -> Floats | None:
-        """Return the values of a method, unless it is missing, fails or is too slow."""
-        if self.is_slow:
-            return None
-        try:
-            with quietly():
-                return np.asarray(getattr(self.distribution, method)(x), float)
-        except FAILURES:
-            return None
-
     def inherits(self, method: str) -> bool:
         """Tell whether a family of the old kind leaves a method to SciPy's generic one."""
         from scipy import stats
@@ -222,3 +212,11 @@ def _name(given: Any) -> str:
         name = getattr(given, "name", None)
         return name if isinstance(name, str) else type(given).__name__
     return " ".join(str(given).split())[:60]
+
+
+def parameters(given: Any) -> tuple[str, tuple[float, ...], float, float]:
+    """Return the family's name, the shapes, loc and scale of a frozen distribution."""
+    keys = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    known = {"loc": 0, "scale": 1} | dict(zip(keys, given.args)) | given.kwds
+    *shapes, loc, scale = (float(known[key]) for key in keys)
+    return given.dist.name, tuple(shapes), loc, scale

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.types import Floats
 from ..._support import checks, limits
+from ..core.labels import aligned
 from ..core.quiet import quietly
 from .adapter import FAILURES
 
@@ -28,7 +29,8 @@ class _Entry:
 
 def _one_by_one(make: Any, args: Any, kwds: dict[str, Any], s: int) -> list[Any]:
     """Make a distribution for each different row of parameters."""
-    rows = list(zip(*(np.broadcast_to(x, s).tolist() for x in (*args, *kwds.values()))))
+    values = aligned({f"parameter {k + 1}": x for k, x in enumerate(args)} | kwds)
+    rows = list(zip(*(np.broadcast_to(x, s).tolist() for x in values)))
     made = {row: make(*row[: len(args)], **dict(zip(kwds, row[len(args) :]))) for row in set(rows)}
     return [made[row] for row in rows]
 

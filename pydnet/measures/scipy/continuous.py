@@ -121,9 +121,6 @@ class SciPyMarginal(Law):
     def cdf(self, x: Floats) -> Floats | None:
         return self._source.cdf(x)
 
-    def log_density(self, x: Floats) -> Floats | None:
-        return self._source.optional("logpdf", x)
-
     def tail(self, t: Floats, upper: bool) -> Floats:
         """Far out, SciPy's quantiles may stall or go astray, so they must lead back to t."""
         with quietly(), contextlib.suppress(*FAILURES):

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ..._core.types import Floats
 from ..core.errors import MarginalError
 from ..core.law import Law
 from ..core.quiet import quietly
 from ..univariate.density import Density
-from .adapter import Adapter
+from .adapter import FAILURES, Adapter, identity
 
 SAFETY = 4  # between the largest miss seen and the error claimed
 _ENDS = 2.0 ** -np.arange(7, 40, 8)
@@ -23,6 +24,12 @@ def spaced(count: int) -> Floats:
     return (np.arange(count) + 0.618) / count
 
 
+# Two rules of Gauss and Lobatto, whose ends let no kink hide at the edge of a step.
+_LOBATTO = [np.r_[-1, legendre.Legendre.basis(k - 1).deriv().roots().real, 1] for k in (5, 8)]
+_NODES, _WEIGHTS = np.concatenate(_LOBATTO), np.zeros((13, 2))
+_WEIGHTS[:5, 0], _WEIGHTS[5:, 1] = (
+    2 / (len(t) * (len(t) - 1) * legendre.Legendre.basis(len(t) - 1)(t) ** 2) for t in _LOBATTO
+)
 _PLACES = np.concatenate([_ENDS[::-1], spaced(64), 1 - _ENDS])
 
 
@@ -44,7 +51,31 @@ def miss(law: Law, source: Adapter, y: Floats | None = None) -> float:
         return math.inf
     # SciPy's own cdf is a quadrature that stumbles at kinks; `Density` estimates its own error.
     stumbles = source.inherits("_cdf") and isinstance(law, Density)
-    return max(float(np.nanmedian(misses) if stumbles else np.nanmax(misses)), 0)
+    worst = max(float(np.nanmedian(misses) if stumbles else np.nanmax(misses)), 0)
+    if isinstance(law, Density) or source.is_slow or source.finds_roots:
+        return worst
+    return max(worst, _miss_by_density(source, x, y, slack))
+
+
+def _miss_by_density(source: Adapter, x: Floats, y: Floats, slack: float) -> float:
+    """Compare the probability between quantiles with the integral of the density there.
+
+    A quantile function and its cdf may lose the same digits, as on a very narrow truncation.
+    """
+    if hasattr(source.distribution, "ppf") and identity(source.distribution) is None:
+        return 0.0  # the user's own, whose density need not be meant
+    half = np.diff(x)[:, None] / 2
+    try:
+        densities = np.asarray(source.distribution.pdf(x[:-1, None] + half * (1 + _NODES)), float)
+    except FAILURES:
+        return 0.0
+    rough, fine = ((densities * half) @ _WEIGHTS).T
+    # What the quadrature and the rounding of x can explain does not count. Nor does any step
+    # beside a kink or a pole, where the two rules differ.
+    excused = 2 * slack * densities.max(axis=1) + 2.0**-44 * np.diff(y)
+    smooth = np.abs(rough - fine) <= 2.0**-30 * fine
+    gaps = np.where(smooth, np.abs(fine - np.diff(y)) - excused - np.abs(rough - fine), 0)
+    return float(np.nanmax(gaps, initial=0))
 
 
 def check_moments(law: Law, source: Adapter) -> None:

@@ -99,8 +99,8 @@ class SciPyDiscrete(SciPyMarginal):
     def masses_at(self, x: Floats) -> Floats:
         return self._sums.take(np.searchsorted(self._atoms + self._loc, x) + 1, mode="clip")
 
-    def log_density(self, x: Floats) -> Floats | None:
-        return self._source.optional("logpmf", np.round(x - self._loc))
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self._atoms + self._loc, np.diff(self._sums)
 
     def tail(self, t: Floats, upper: bool) -> Floats:
         if upper and self._cut > t[-1]:

@@ -18,7 +18,7 @@ from ..core.quiet import quietly
 from ..univariate.density import Density
 from ..univariate.functions import FromCdf, FromQuantiles
 from ..univariate.piecewise import Piecewise, Uniform
-from . import cross_checks
+from . import cross_checks, known_facts
 from .adapter import FAILURES, Adapter, identity
 from .continuous import SciPyMarginal
 from .discrete import SciPyDiscrete
@@ -57,9 +57,14 @@ def _checked(label: str, given: Any, identified: bool) -> Law:
         )
     if not callable(getattr(given, "support", None)):
         return FromQuantiles(given.ppf, None, None, type(given).__name__)
+    source = Adapter(given)
+    law = _inverted(label, source, identified)
+    return law.knowing(**known_facts.of(law, source, identified))
+
+
+def _inverted(label: str, source: Adapter, identified: bool) -> Law:
     from scipy import stats
 
-    source = Adapter(given)
     a, b = _ends(label, source)
     if type(source.family) in (type(stats.uniform), stats.Uniform):
         return Uniform(a, b)
@@ -77,7 +82,7 @@ def _checked(label: str, given: Any, identified: bool) -> Law:
     else:
         law = _continuous(source, a, b)
     cross_checks.check_moments(law, source)
-    if isinstance(law, SciPyMarginal) and (identified or not hasattr(given, "ppf")):
+    if isinstance(law, SciPyMarginal) and (identified or not hasattr(source.distribution, "ppf")):
         return law.with_pieces(Standard.of(source.distribution))
     return law
 

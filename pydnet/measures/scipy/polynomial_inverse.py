@@ -14,6 +14,7 @@ import numpy as np
 from ..._core import inverse, linear
 from ..._core.types import Array, Floats
 from ..core.quiet import quietly
+from .adapter import parameters
 
 BITS, OCTAVES = 5, 20  # an octave has 2^BITS pieces; a point in a million lies past the last
 TOLERANCE = 2.0**-47  # of |x| + t Q', at a probability t from the nearer end
@@ -92,10 +93,10 @@ table_of = functools.lru_cache(_KEPT)(Table)
 
 
 @functools.cache
-def _names() -> dict[type, str]:
+def _kinds() -> set[type]:
     from scipy import stats
 
-    return {type(getattr(stats, name)): name for name in _FAMILIES.split()}
+    return {type(getattr(stats, name)) for name in _FAMILIES.split()}
 
 
 class Standard(NamedTuple):
@@ -113,12 +114,7 @@ class Standard(NamedTuple):
 
         if type(given) in (stats.Normal, type(stats.Normal())):
             return cls("norm", (), float(given.mean()), float(given.standard_deviation()))
-        if (name := _names().get(type(getattr(given, "dist", None)))) is None:
-            return None
-        keys = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        known = {"loc": 0, "scale": 1} | dict(zip(keys, given.args)) | given.kwds
-        *shapes, loc, scale = (float(known[key]) for key in keys)
-        return cls(name, tuple(shapes), loc, scale)
+        return cls(*parameters(given)) if type(getattr(given, "dist", None)) in _kinds() else None
 
     def table(self) -> Table:
         """Return the pieces."""

@@ -45,6 +45,8 @@ class FastInverse(Law):
     def __init__(self, exact: Law, u_error: float) -> None:
         self._set(a=exact.a, b=exact.b, name=exact.name, _exact=exact)
         self._set(u_error=exact.u_error, thread_safe=exact.thread_safe, tail_depth=exact.tail_depth)
+        self._set(atomless=exact.atomless, end_errors=exact.end_errors)
+        self._set(proved_tails=exact.proved_tails)
         before = np.inf
         for bits in range(2 if u_error > 1e-10 else 3, _MOST_BITS + 1):
             pieces, seen, failed = _fit(exact, bits, u_error)
@@ -94,9 +96,6 @@ class FastInverse(Law):
                 rest = given[left]
                 self._exact.invert(rest)
                 part[left] = rest
-
-    def log_density(self, x: Floats) -> Floats | None:
-        return self._exact.log_density(x)
 
     def tail(self, t: Floats, upper: bool) -> Floats:
         return self._exact.tail(t, upper)

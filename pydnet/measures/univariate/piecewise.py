@@ -20,10 +20,14 @@ _LAST_DIGITS = 2.0**-62  # more than the 64 digits of a point leave out
 class Uniform(Law):
     """The uniform measure on [a, b]."""
 
-    closed_form = True
+    closed_form = atomless = True
 
     def __init__(self, a: float, b: float) -> None:
         self._set(a=a, b=b, name="uniform")
+
+    @property
+    def _is_unit(self) -> bool:
+        return (self.a, self.b, *self.end_errors) == (0, 1, 0, 0)
 
     def invert(self, y: Floats) -> None:
         if (self.a, self.b) != (0, 1):
@@ -41,22 +45,23 @@ class Uniform(Law):
 
     def drift(self) -> float:
         """On [0, 1] a point is its own node. `integrate` counts its cut to a float by itself."""
-        return _LAST_DIGITS if (self.a, self.b) == (0, 1) else super().drift()
+        return _LAST_DIGITS if self._is_unit else super().drift()
 
     def pieces(self) -> tuple[Interval, Interval, Interval]:
-        return Interval([1.0]), Interval([self.a]), Interval([self.b])
+        a, b = (Interval.around([x], e) for x, e in zip((self.a, self.b), self.end_errors))
+        return Interval([1.0]), a, b
 
     def placement(self) -> Placement:
-        return Placement(Uniform, self.a, Interval(self.b) - self.a)
+        return Placement(Uniform, self.a, (self.pieces()[2] - self.a)[0])
 
     def key(self) -> Hashable:
-        return Uniform, self.a, self.b
+        return Uniform, self.a, self.b, self.end_errors
 
     def x_error(self) -> float:
-        return 0.0 if (self.a, self.b) == (0, 1) else EPS * max(abs(self.a), abs(self.b))
+        return 0.0 if self._is_unit else EPS * max(abs(self.a), abs(self.b))
 
     def level_sums(self, m: int, workers: int = 1, keep: bool = True) -> HaarSums:
-        return haar_sums.uniform((Interval(self.b) - self.a).upper)
+        return haar_sums.uniform((Interval(self.support.hi) - self.support.lo).upper)
 
 
 class Piecewise(Law):
@@ -92,9 +97,12 @@ class Piecewise(Law):
         return self._on(self._piece(y), y)
 
     def pieces(self) -> tuple[Interval, Interval, Interval]:
-        left = Interval(self._left)
+        left = Interval.around(self._left, max(self.end_errors))  # any atom may be rounded as much
         right = left + Interval.around(self._rise, self._rise * EPS)
         return Interval(self._knots[1:]) - self._knots[:-1], left, right
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self._left + self._rise / 2, np.diff(self._knots)
 
     def masses_at(self, x: Floats) -> Floats:
         """Sums over all the pieces, so that a change in any of them shows."""

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..._core.types import Floats
 from ..._support.interval import Interval
-from ..._support.logs import log
 from ...measures.core.law import Law
-from ...measures.moments.partition import far_tails, partition
+from ...measures.moments.partition import partition
 from ...measures.moments.variables import Variable, powers_of, rough_moments
 from ..formula.graph import Formula
 from .jets import derivatives
@@ -33,7 +32,7 @@ class Feature(Variable):
         self.width = max(spread / self.scale, 2.0**-40)
 
     def _values(self, x: Interval) -> Interval:
-        x = x.meet(Interval(self.law.a, self.law.b))
+        x = x.meet(self.law.support)
         return on_boxes(self.formula, self.node, self.formula.coordinates(self.node), x[None])
 
     def enclose(self, x: Interval) -> Interval:
@@ -52,7 +51,9 @@ class Feature(Variable):
     def _among_nodes(self) -> tuple[Interval, Interval]:
         """Return cells that cover all the places where a node can lie."""
         masses, x = partition(self.law, 0, 1)
-        low, high = (self.law.a, self.law.b) if self.law.bounded else self.law.ppf([0, 1])
+        law = self.law
+        reach = law.support if law.bounded else law.enclose(Interval(*law.ppf([0, 1])))
+        low, high = float(reach.lo), float(reach.hi)
         ends = Interval([min(low, x.lo.min()), x.hi.max()], [x.lo.min(), max(high, x.hi.max())])
         x = Interval.from_ends(np.append(x.ends, ends.ends)).maximum(low).minimum(high)
         return Interval.from_ends(np.append(masses.ends, [0, 0])), x
@@ -78,16 +79,6 @@ class Feature(Variable):
 
         return self.kept("drift", compute)
 
-    def far(self) -> tuple[Floats, Floats]:
-        log_masses, distances = far_tails(self.law, 0.0)
-        x, sizes = partition(self.law, 0, 1).x, np.empty_like(distances)
-        sides = [side for side, end in enumerate((self.law.a, self.law.b)) if math.isinf(end)]
-        for row, upper in enumerate(sides):
-            out = Interval(distances[row]).exp().hi
-            cells = Interval(x.hi.max(), out) if upper else Interval(-out, x.lo.min())
-            sizes[row] = log(self.enclose(cells).magnitude)
-        return log_masses, sizes
-
     def moments_on_pieces(self, count: int, m: int) -> list[Interval] | None:
         """The midpoint rule errs by h^2 / 24 times a second derivative, somewhere in the cell."""
         if (pieces := self.law.pieces()) is None:
@@ -96,7 +87,7 @@ class Feature(Variable):
         cuts = max((1 << int(np.clip(m, *_CELL_BITS))) >> len(masses).bit_length() - 1, 1)
         step = (right - left) * (1 / cuts)
         starts, ends, middles = (left + step * (np.arange(cuts) + k) for k in (0, 1, 0.5))
-        cells = Interval(starts.lo.ravel(), ends.hi.ravel()).meet(Interval(self.law.a, self.law.b))
+        cells = Interval(starts.lo.ravel(), ends.hi.ravel()).meet(self.law.support)
         u, slope, bend = self._jets(cells, 2)
         shares, squares = (
             Interval.from_ends(np.repeat(x.ends, cuts)) for x in (masses * (1 / cuts), step**2 / 24)

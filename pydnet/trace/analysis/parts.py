@@ -17,6 +17,7 @@ from ...measures.moments.location_scale import at_means
 from ...measures.moments.variables import Variable
 from ..formula.graph import UNIT, Formula
 from .features import Feature
+from .growth import log_past_quantiles
 from .ranges import Ranges, ranges_of
 from .simplify import Simplifier
 
@@ -153,6 +154,13 @@ class Analysis:
         if key not in self._features:
             self._features[key] = Feature(law, self.formula, place)
         return self._features[key]
+
+    def past_quantiles(self, place: int, variable: Variable) -> float:
+        """Return `log_past_quantiles` of a node of one coordinate. Like ones share it."""
+        return variable.kept(
+            "past quantiles",
+            lambda: log_past_quantiles(self.ranges, place, at_means(self.measure.laws)),
+        )
 
     def _grouped(self, root: int) -> tuple[int, set[int]]:
         """Gather what each sum and product has of one coordinate. Return the root, and those."""

@@ -267,4 +267,4 @@ def ranges_of(formula: Formula, measure: ProductMeasure, effort: float) -> Range
     laws = measure.laws
     scales = np.array([(law.extent[1] - law.extent[0]) or 1.0 for law in laws.distinct])
     scales /= [1 if law.bounded else 8 for law in laws.distinct]  # about a standard deviation
-    return Ranges(formula, Interval(measure.box.a, measure.box.b), scales[laws.index], effort)
+    return Ranges(formula, laws.support, scales[laws.index], effort)

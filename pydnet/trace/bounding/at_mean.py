@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ..._support.interval import Interval
+from ..._support.interval import EPS, Interval
+from ..._support.logs import exp_up
 from ..._support.rounding import Wide
 from ...figures.expansions import Expansion
+from ...figures.products import moved
 from ...weights.growth import Growth
+from ..analysis.growth import log_past_quantiles
 from ..analysis.parts import Analysis, Piece
 from ..analysis.ranges import Ranges
 from ..analysis.series import Leaf, majorise
@@ -32,7 +36,8 @@ def promise(analysis: Analysis, piece: Piece) -> Expansion:
     growth, slopes = majorise(
         formula, [root], leaves, at_mean.__getitem__, analysis.typical.__getitem__
     )
-    return Expansion(growth, slopes, variables)
+    outside = exp_up(log_past_quantiles(analysis.ranges, piece.root, analysis.coordinates))
+    return Expansion(growth, slopes, variables, outside=float(outside))
 
 
 def _of_product(analysis: Analysis, place: int, factor: Fraction) -> Expansion:
@@ -42,7 +47,9 @@ def _of_product(analysis: Analysis, place: int, factor: Fraction) -> Expansion:
         analysis.coordinates,
         np.zeros(analysis.formula.s),
     )
+    unbounded = any(not variables[i].law.bounded for i in formula.supports[place])
     sizes: list[Any] = [analysis.ranges[formula.constant(factor)].magnitude]
+    tails: list[tuple[float, float]] = []  # of each factor: its mean size, and its tails' part
     for group in analysis.by_coordinate(analysis.pairs(place, "product"))[0]:
         if not formula.supports[node := formula.product(group)]:
             sizes.append(analysis.ranges[node].magnitude)
@@ -50,5 +57,14 @@ def _of_product(analysis: Analysis, place: int, factor: Fraction) -> Expansion:
         (i,), variable = formula.supports[node], analysis.variable(node)
         sizes.append(max(float(variable.exact_center.magnitude), _NEAR_ZERO * variable.scale))
         variables[i], slopes[i] = variable, (Interval(variable.scale) / sizes[-1]).upper
-    growth = Growth(Wide(sizes).running_products()[-1:], constant=True)
-    return Expansion(growth, slopes, variables, 1)
+        if unbounded:
+            own = exp_up(variable.log_sizes[0]) * slopes[i]
+            past = Interval(exp_up(analysis.past_quantiles(node, variable))) / sizes[-1]
+            if past.upper == math.inf:
+                return Expansion(Growth.of(1), slopes, variables, 1, math.inf)
+            tails.append(((past + own).upper * (1 + EPS), past.upper))
+    size = Wide(sizes).running_products()[-1:]
+    # The factors are independent, so the tails of each count times the means of the others.
+    with np.errstate(all="ignore"):
+        outside = (size.interval()[0] * moved(*np.array(tails).T)).upper if tails else 0.0
+    return Expansion(Growth(size, constant=True), slopes, variables, 1, outside)

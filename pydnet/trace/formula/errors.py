@@ -70,3 +70,10 @@ class Origin(NamedTuple):
         )
         error.operation, error.filename, error.lineno = self
         return error
+
+
+def with_other_way(error: NotProvableError, way: str) -> NotProvableError:
+    """Replace the last advice of a refusal, for a call that has no `prove`."""
+    start, last = str(error)[: -len(ESTIMATE)], str(error)[-len(ESTIMATE) :]
+    error.args = (start + (way if last.islower() else way[0].upper() + way[1:]),)
+    return error

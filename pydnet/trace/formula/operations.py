@@ -18,6 +18,7 @@ from ..._support.interval import Interval
 
 PI = Interval(math.pi, math.nextafter(math.pi, 4))
 _SPECIAL_ERROR = 2.0**-40  # assumed of SciPy's ndtr and expit, relative
+_FLUSHED = Interval(-(2.0**-1020), 2.0**-1020)  # and they may return 0 for less than this
 _CRAMER = 1.0865  # |He_n(x)| <= this times sqrt(n!) exp(x^2 / 4)
 _WHOLE = Interval(-math.inf, math.inf)
 
@@ -136,7 +137,8 @@ def _cos_sqrt(x: Interval, count: int) -> Interval:
 def _special(name: str, x: Interval) -> Interval:
     from scipy import special
 
-    return x.through(getattr(special, name), _SPECIAL_ERROR).meet(Interval(0.0, 1.0))
+    values = x.through(getattr(special, name), _SPECIAL_ERROR) + _FLUSHED
+    return values.meet(Interval(0.0, 1.0))
 
 
 expit, ndtr = functools.partial(_special, "expit"), functools.partial(_special, "ndtr")

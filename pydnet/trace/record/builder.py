@@ -8,9 +8,6 @@ from fractions import Fraction
 import numpy as np
 
 from ...measures import ProductMeasure
-from ...measures.scipy.continuous import SciPyMarginal
-from ...measures.univariate.density import Density
-from ...measures.univariate.piecewise import Uniform
 from ..analysis.ranges import ranges_of
 from ..analysis.simplify import Simplifier
 from ..formula.errors import Origin
@@ -68,15 +65,12 @@ class Builder:
         )
 
     def _has_no_atom(self, place: int) -> bool:
-        """Tell whether a node is linear in coordinates that have densities."""
+        """Tell whether a node is linear in coordinates that have no atoms."""
         node, laws = self.formula.nodes[place], self.measure.laws
         inputs = node.children if node.kind == "sum" else (place,)
         if max(inputs) > self.formula.s:
             return False
-        kinds = (laws.distinct[laws.index[k - 1]].without_pieces() for k in inputs)
-        return all(
-            isinstance(x, Uniform | Density | SciPyMarginal) and not x.discrete for x in kinds
-        )
+        return all(laws.distinct[laws.index[k - 1]].atomless for k in inputs)
 
     def check_domains(self, roots: Iterable[int]) -> None:
         """Refuse a function whose argument may leave its domain, or meet a pole."""
@@ -101,5 +95,5 @@ class Builder:
             raise self.formula.origin.refusal(
                 f"may {'have a pole' if pole else 'leave its domain'} on the support: its argument "
                 f"lies in {self._range(child)}",
-                "truncate the marginals to keep clear of it, or raise effort in norms.derive",
+                "narrow the range of the marginals to keep clear of it",
             )

@@ -12,7 +12,7 @@ Rule = Callable[..., int]  # of a builder and the nodes of the arguments
 HALF = Fraction(1, 2)
 # To 50 digits, which is far past all that is rounded.
 _PI = Fraction("3.14159265358979323846264338327950288419716939937511")
-_LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")
+LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")
 _LN10 = Fraction("2.30258509299404568401799145468436420760110148862877")
 _ROOT2 = Fraction("1.41421356237309504880168872420969807856967187537695")
 
@@ -109,10 +109,10 @@ UFUNCS: dict[str, Rule] = {
     "cbrt": lambda b, x: _line(b, _to(Fraction(1, 3))(b, _absolute(b, x)), b.side(x)),
     "hypot": lambda b, x, y: _to(HALF)(b, add(b, _to(2)(b, x), _to(2)(b, y))),
     "exp": _of("exp"),
-    "exp2": _of("exp", _LN2),
+    "exp2": _of("exp", LN2),
     "expm1": _of("exp", plus=-1),
     "log": _of("log"),
-    "log2": _of("log", outer=1 / _LN2),
+    "log2": _of("log", outer=1 / LN2),
     "log10": _of("log", outer=1 / _LN10),
     "log1p": _log1p,
     "logaddexp": _logaddexp,

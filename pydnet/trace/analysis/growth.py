@@ -1,0 +1,147 @@
+"""How fast a formula can grow in the tails of a measure, and so how much of its mean lies there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.types import Floats
+from ..._support.interval import Interval
+from ..._support.logs import log
+from ...measures.core.envelope import SHELLS, UNBOUNDED, Rate, log_tail_mean
+from ...measures.core.errors import InfiniteVariance
+from ...measures.moments.variables import Variable
+from ..formula.operations import ends_of
+from .ranges import Ranges
+
+_AT_MOST_LINEAR = "softplus", "arcsinh"  # |phi(x)| <= |x| + 1
+_ONE = Rate(0.0)
+
+
+class _Growth(NamedTuple):
+    """Bounds on how far a node lies below and above `origin`, and on 1 over its size."""
+
+    below: Rate
+    above: Rate
+    inverse: Rate
+    origin: float = 0.0
+
+    @property
+    def size(self) -> Rate:
+        return Rate.sum([self.below, self.above, _ONE], [1, 1, abs(self.origin)])
+
+
+def _is_known(rate: Rate) -> bool:
+    return bool(np.all(rate.a < math.inf))
+
+
+class _Tails:
+    """The growth of nodes where no coordinate is deeper in a tail than each of some depths."""
+
+    def __init__(self, ranges: Ranges, variables: Sequence[Variable], depths: Floats) -> None:
+        self.ranges, self.variables, self.depths = ranges, variables, depths
+        self.known: dict[int, _Growth] = {}
+
+    def of(self, root: int) -> _Growth:
+        formula = self.ranges.formula
+        for place in formula.live([root], self.known):
+            values, kind = self.ranges[place], formula.nodes[place].kind
+            if kind == "input":
+                growth = self._input(place)
+            else:
+                growth = self._sum(place) if kind == "sum" else self._applied(place)
+            # Where its range on the whole support has an end, that is the better bound.
+            below, above = ((values - growth.origin) * sign for sign in (-1, 1))
+            least = float(abs(values).lo)
+            self.known[place] = _Growth(
+                growth.below if below.upper == math.inf else Rate(log(max(below.upper, 0))),
+                growth.above if above.upper == math.inf else Rate(log(max(above.upper, 0))),
+                Rate(-math.log(least) + 2.0**-30) if least else growth.inverse,
+                growth.origin,
+            )
+        return self.known[root]
+
+    def _input(self, place: int) -> _Growth:
+        law = self.variables[place - 1].law
+        if law.bounded:
+            return _Growth(UNBOUNDED, UNBOUNDED, UNBOUNDED, law.a)
+        envelopes = {upper: law.envelope(upper) for upper in law.unbounded_sides}
+        origin = next(iter(envelopes.values())).origin
+        below, above = (
+            envelopes[upper].distance_from(origin, upper, self.depths)
+            if upper in envelopes
+            else UNBOUNDED
+            for upper in (False, True)
+        )
+        return _Growth(below, above, UNBOUNDED, origin)
+
+    def _sum(self, place: int) -> _Growth:
+        """The origins go into the constant with their signs, so an offset that cancels is free."""
+        children = self.ranges.formula.nodes[place].children
+        terms, (factors, constant) = (
+            [self.known[k] for k in children],
+            self.ranges.formula.factors(place),
+        )
+        constant = constant + (factors * [x.origin for x in terms]).sum() if terms else constant
+        origin, sizes = float(np.nan_to_num(constant.lo)), factors.magnitude
+        rising, slack = (factors.hi > 0).tolist(), float((constant - origin).magnitude)
+        below, above = (
+            Rate.sum(
+                [*(x.above if up == side else x.below for x, up in zip(terms, rising)), _ONE],
+                [*sizes, slack],
+            )
+            for side in (False, True)
+        )
+        # Terms of one sign do not cancel, so the sum is at least any of them.
+        signed = Interval.stack(
+            [
+                *(self.ranges[k] * factors[j] for j, k in enumerate(children)),
+                self.ranges.formula.factors(place)[1],
+            ]
+        )
+        inverse = UNBOUNDED
+        if signed.lo.min() >= 0 or signed.hi.max() <= 0:
+            for term, least in zip(terms, abs(factors).lo.tolist()):
+                if least and _is_known(term.inverse):
+                    inverse = term.inverse.times(Rate(-math.log(least)))
+        return _Growth(below, above, inverse, origin)
+
+    def _applied(self, place: int) -> _Growth:
+        node = self.ranges.formula.nodes[place]
+        inner, size, inverse = self.known[node.children[0]], UNBOUNDED, UNBOUNDED
+        if node.kind == "product":
+            size = inverse = _ONE
+            for child, p in node.pairs:
+                pair = self.known[child].size, self.known[child].inverse
+                up, down = (x.power(ends_of(abs(p))[1]) for x in pair[:: 1 if p > 0 else -1])
+                size, inverse = size.times(up), inverse.times(down)
+        elif node.kind == "exp":
+            size = inner.above.exp().times(Rate(inner.origin))
+            inverse = inner.below.exp().times(Rate(-inner.origin))
+        elif node.kind == "log":
+            return _Growth(inner.inverse.log(), inner.size.log(), UNBOUNDED)
+        elif node.kind in _AT_MOST_LINEAR:
+            size = Rate.sum([inner.size, _ONE], [1, 1])
+        return _Growth(size, size, inverse)
+
+
+def log_past_quantiles(ranges: Ranges, root: int, variables: Sequence[Variable]) -> float:
+    """Bound ln of the change in a node's mean if each coordinate is held at its last quantiles.
+
+    They differ only if some coordinate lies past those, and then by at most twice the node's size.
+    """
+    used = [variables[i] for i in ranges.formula.supports[root]]
+    if not (tails := sum(len(x.law.unbounded_sides) for x in used)):
+        return -math.inf
+    depths = min(x.last_depth for x in used if not x.law.bounded) * SHELLS
+    if (size := float(ranges[root].magnitude)) < math.inf:
+        return log_tail_mean(Rate(log(size)), depths, 2 * tails)
+    try:
+        with np.errstate(all="ignore"):
+            growth = _Tails(ranges, variables, depths).of(root)
+            return log_tail_mean(growth._replace(origin=0.0).size, depths, 2 * tails)
+    except InfiniteVariance:
+        return math.inf
