@@ -42,7 +42,9 @@ class TableSearch:
 
     def best(self, distinct: bool) -> int:
         """Return the next component. Among equals it is the least one that is not in use."""
-        shares, pairs = np.exp(self._logs - self._logs.max(initial=-math.inf)), []
+        logs = np.nan_to_num(self._logs)  # a term that overflowed takes the whole share
+        with np.errstate(over="ignore"):
+            shares, pairs = np.exp(logs - logs.max(initial=-math.inf)), []
         for share, q, table in zip(shares, self._products, self._tables()):
             size = share * length(q) * length(table)
             pairs.append((size, share, q, table))

@@ -25,6 +25,7 @@ _UNDERFLOW = 2.0**-200  # a lone value below this is the edge of something large
 _LISTED = 256  # atoms or bins, up to which each of a user's list must be met
 _FEW_ATOMS, _UNLIKELY = 16, 2.0**-16  # a family with so few must meet those above that probability
 _UNMET_VARIANCE = 0.1  # of a marginal, that its other atoms may hold
+_UNUSUAL = 2.0**-9  # a likelier atom is missed only by so few nodes that their interval is wide
 _HITS = 4  # that are expected at an atom which counts as met
 _RARE = 2.0**-6  # the probability below which one hit more or less at an atom matters
 
@@ -87,7 +88,7 @@ def atoms_of(stratum: Stratum, n: int, replicates: int, missable: float) -> Atom
         places, masses = _must_meet(law)
         if not len(masses) or masses.min() >= _RARE:
             continue
-        if masses.min() * n * replicates < _HITS:
+        if masses.min() * max(n * replicates, _HITS / _UNUSUAL) < _HITS:
             unmet = unmet or (
                 f"marginal {columns[0]} has the probability {masses.min():.2g} at x = "
                 f"{places[masses.argmin()]:.6g}, which is too rare for these nodes; make that case "

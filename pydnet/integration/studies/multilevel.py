@@ -23,7 +23,7 @@ from ..problem.options import Options
 from ..results.display import Tabulated, plain, text
 from ..results.report import warn
 from ..run import Run
-from .level_bias import Bias, bias_of
+from .level_bias import FITTED, Bias, bias_of
 
 _REPLICATES = 16  # a variance that steers the work must not be much too small by luck
 _FIRST_N = 2**4

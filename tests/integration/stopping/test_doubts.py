@@ -83,7 +83,7 @@ def test_no_tolerance_still_warns():
     with pytest.warns(ConvergenceWarning, match="same value at all nodes"):
         integrate(lambda x: x[:, 0] > 6, [Z], rng=0)
     with pytest.warns(ConvergenceWarning, match="a few values"):
-        integrate(lambda x: Z.pdf(x[:, 0] - 300), Box(-np.inf, np.inf), n=256, rng=0)
+        integrate(lambda x: Z.pdf(x[:, 0] - 100), Box(-np.inf, np.inf), n=256, rng=0)
     with pytest.warns(ConvergenceWarning, match="probability 1e-09 at x = 1.*Mixture"):
         integrate(plus_rare, [UNIFORM, stats.bernoulli(1e-9)], rng=0)
 

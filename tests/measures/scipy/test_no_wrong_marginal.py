@@ -199,7 +199,8 @@ def test_a_result_says_what_its_proof_rests_on():
     assert "from_pdf" in notes(Marginal.from_pdf(np.exp, 0, 1))
     assert "u_error" in notes(stats.beta(2, 5), u_error=1e-10)
     assert "is assumed to fall at least like the distance" in notes(stats.johnsonsu(0, 3))
-    assert notes(stats.norm()) == notes(stats.poisson(3)) == notes(stats.Normal()) == ""
+    for law in (stats.norm(), stats.poisson(3), stats.Normal()):
+        assert notes(law) == "no deterministic bound: marginal 0 is unbounded"
     assert notes(stats.beta(2, 5)) == notes(stats.uniform()) == ""
     measure = ProductMeasure([Marginal.from_pdf(np.exp, 0, 1)])
     assert "not proved" in pydnet.error_bound(pydnet.sobol(1), ONE, measure, n=8).notes[0]
