@@ -35,6 +35,7 @@ _NAMES = {
         "Gaussian",
         "Marginal",
         "Mixture",
+        "Posterior",
         "ProductMeasure",
     ),
     "search": (
@@ -74,7 +75,16 @@ if TYPE_CHECKING:
         sensitivity,
     )
     from .io import FormatError, load, save
-    from .measures import Box, BrownianMotion, Copula, Gaussian, Marginal, Mixture, ProductMeasure
+    from .measures import (
+        Box,
+        BrownianMotion,
+        Copula,
+        Gaussian,
+        Marginal,
+        Mixture,
+        Posterior,
+        ProductMeasure,
+    )
     from .search import (
         RepeatedComponentsWarning,
         cbc,
@@ -127,6 +137,7 @@ __all__ = [
     "OrderWeights",
     "PODWeights",
     "PolynomialLattice",
+    "Posterior",
     "ProductMeasure",
     "ProductWeights",
     "RepeatedComponentsWarning",

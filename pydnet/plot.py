@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._support import checks
-from .integration import SensitivityResult, integrate
-from .measures.joint.mixture import checked
+from .integration import Run, SensitivityResult, integrate
+from .integration.state.part import ADAPTED
+from .measures.joint.mixture import checked, strata_of
 from .measures.joint.product import ProductMeasure, as_measure
 from .nets import DigitalNet, Rule
 from .nets.net import as_net, point_count
@@ -21,11 +22,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-__all__ = ["convergence", "projections", "sensitivity", "t_values"]
+__all__ = ["convergence", "nodes", "projections", "sensitivity", "t_values"]
 
 _MOST_POINTS = 2**18
 _MOST_PANELS = 12
 _MOST_MAPPED = 1024
+_MOST_NODES = 2**12  # of each kind
 _GRID_BITS = 6  # more lines than this would hide the points
 
 
@@ -105,9 +107,9 @@ def projections(
         _scatter(panels[0], points, lines, "y", pair)
         panels[0].set(xlim=(0, 1), ylim=(0, 1), title=f"{n} points" + f", t = {t}" * (n == net.n))
         if marginals is not None:
-            nodes = np.column_stack([marginals[i].ppf(y) for i, y in zip(pair, points.T)])
+            mapped = np.column_stack([marginals[i].ppf(y) for i, y in zip(pair, points.T)])
             _scatter(
-                panels[1], nodes, [marginals[i].ppf(y) for i, y in zip(pair, lines)], "x", pair
+                panels[1], mapped, [marginals[i].ppf(y) for i, y in zip(pair, lines)], "x", pair
             )
             panels[1].set_title("under the measure")
     return grid.item() if grid.size == 1 else grid.squeeze()
@@ -203,6 +205,48 @@ def convergence(
     axes.set(yscale="log", xlabel="points $N$", ylabel="error")
     axes.grid(color="0.9")
     axes.legend(frameon=False)
+    return axes
+
+
+def nodes(
+    f: Callable[..., Any],
+    measure: Any,
+    pair: ArrayLike = (0, 1),
+    *,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Integrate f, and draw where the nodes went: at first, in a pilot, and once adapted.
+
+    Parameters
+    ----------
+    f, measure
+        As for `integrate`.
+    pair : pair of int
+        The columns of f's argument to draw.
+    ax : Axes, optional
+    **options
+        As for `Run`, such as a tolerance.
+    """
+    chosen, f = checks.words("pair", pair, 1, 2**31).astype(np.intp), checks.function("f", f)
+    measure, drawn = checked(measure), [np.empty((0, 2))] * 3
+    run, parts = Run(measure, **options), len(strata_of(measure))
+    while batch := run.ask():
+        x, number = batch.x.reshape(len(batch), -1).real, batch.strand // parts
+        if len(chosen) != 2 or chosen.max() >= x.shape[1]:
+            raise ValueError(
+                f"pair must be two of the {x.shape[1]} columns, not {checks.show(pair)}"
+            )
+        kind = 0 if not number else 2 if number % 3 == ADAPTED else 1
+        drawn[kind] = np.vstack([drawn[kind], x[: _MOST_NODES - len(drawn[kind]), chosen]])
+        run.tell(batch, f(batch.x))
+    axes = _axes(ax, size=(5, 5)).item()
+    for kind, label, color in ((1, "pilot", "0.8"), (0, "plain", "C0"), (2, "adapted", "C3")):
+        if len(drawn[kind]):
+            axes.scatter(*drawn[kind].T, 3, color, linewidths=0, label=label)
+    axes.set(xlabel=f"$x_{{{chosen[0]}}}$", ylabel=f"$x_{{{chosen[1]}}}$")
+    axes.set_title(f"{run.result().evaluations:,} evaluations")
+    axes.legend(markerscale=4)
     return axes
 
 

@@ -127,7 +127,9 @@ def _spike(place: float, height: float) -> Function:
 
 def _tree(seed: int) -> Function:
     tree = fuzz_proofs.expression(random.Random(seed), 1, 1 + seed % 2)
-    return Function(*(lambda t, k=k: fuzz_proofs.value(tree, [t], k) for k in (False, True)))  # type: ignore[misc]
+    return Function(
+        lambda t: fuzz_proofs.value(tree, [t], False), lambda t: fuzz_proofs.value(tree, [t], True)
+    )
 
 
 FUNCTIONS = [
@@ -266,8 +268,8 @@ def check(seed: int) -> str:
             result = pydnet.integrate(lambda x: _quietly(f, x), measure, **options)
     except pydnet.NotProvableError:
         return "refused"
-    except ValueError as error:
-        assert "NaN and inf" in str(error) or "overflows" in str(error), (seed, error)
+    except ValueError as fault:
+        assert "NaN and inf" in str(fault) or "overflows" in str(fault), (seed, fault)
         return "refused"
     means, doubts = zip(*(mean(c.family, c.function) for c in coordinates))
     exact, case = join(means), (seed, coordinates, options, result)

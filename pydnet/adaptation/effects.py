@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from .._core.types import Floats
+from .observed import Observed
 
 
-def effects_of(points: Iterable[Floats], values: Floats, log: bool) -> Floats:
-    """Return the effect of each coordinate on the values or their spread, relative to the largest.
-
-    `points` gives those of each replicate, and `values` has the shape (replicates, n, columns).
-    """
-    y = values.reshape(-1, values.shape[2])
-    y = np.exp(y - np.maximum(y.max(axis=0), -np.finfo(float).max)) if log else y
+def effects_of(seen: Observed) -> Floats:
+    """Return the effect of each coordinate on the values or their spread, relative to the
+    largest."""
+    y, points = seen.linear(seen.flat), seen.points
     y = y / np.maximum(np.abs(y).max(axis=0), math.ulp(0))
     y = y - y.mean(axis=0)
     y = y / np.maximum(np.sqrt((y * y).mean(axis=0)), 2.0**-40)
     # A coordinate that acts only together with others shows in the square.
-    y = np.hstack([y, (y * y - (y * y).mean(axis=0)) / 4]).reshape(*values.shape[:2], -1)
+    y = np.hstack([y, (y * y - (y * y).mean(axis=0)) / 4]).reshape(*points.shape[:2], -1)
     linear = quadratic = np.zeros(())
     for u, rows in zip((x - 0.5 for x in points), y):  # against two Legendre polynomials
         linear = linear + np.einsum("ni,nk->ik", u * math.sqrt(12), rows)

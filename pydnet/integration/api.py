@@ -45,6 +45,7 @@ def integrate(
     controls: tuple[Any, ArrayLike] | None = None,
     args: tuple[Any, ...] = (),
     log: bool = False,
+    adapt: bool | None = None,
 ) -> IntegrationResult:
     """Integrate f against a measure.
 
@@ -56,7 +57,8 @@ def integrate(
         a signature of `scipy.integrate.nquad`, runs on all threads without the GIL.
     measure
         A `ProductMeasure` or a list of marginals; a `Box`, for the plain integral; a `Gaussian`,
-        `BrownianMotion`, `Copula` or `Mixture`; the result of a measure's ``map``; or a SciPy
+        `BrownianMotion`, `Copula`, `Mixture` or `Posterior`; the result of a measure's ``map``; or
+        a SciPy
         distribution with array parameters, a `multivariate_normal` or a `multivariate_t`.
     rule : DigitalNet or DigitalSequence, optional
         Used exactly as it is, unless `replicates` is given. By default, 16 scrambles of Sobol';
@@ -114,6 +116,11 @@ def integrate(
     log : bool
         f returns logarithms, and the means are logarithms too, in the result and for `of`. So
         `atol` is then a relative tolerance of the integral.
+    adapt : bool, optional
+        Suit the nodes to f where a trial shows that it pays: rotate them, or move them to a peak or
+        a rare event. By default that is done if only a tolerance is given. True also fits a
+        polynomial, for an f that is dear, and works with `n` too. With False the nodes follow the
+        measure itself.
 
     Returns
     -------

@@ -11,7 +11,7 @@ from typing import Any
 from .._support import checks, threads
 from ..measures.joint.strata import Stratum
 from .evaluation.accumulator import Summary
-from .evaluation.nodes import Nodes, Span
+from .evaluation.nodes import BaseNodes, Span
 from .evaluation.values import Integrand
 from .run import Run
 from .state.batch import Batch
@@ -69,8 +69,9 @@ class Local:
             return
         yield self._computed(first, run)
         assert first.nodes is not None
-        maps_safely = all(x.transform is None or x.transform.thread_safe for x in self.strata)
-        if self.integrand.is_compiled and maps_safely and not first.nodes.reading.controls:
+        maps = [step for x in self.strata for step in (x.transform, *x.weights) if step]
+        maps_safely = all(step.thread_safe for step in maps)
+        if self.integrand.is_compiled and maps_safely and not first.nodes.reading.estimand.controls:
             yield from threads.ahead(lambda batch: self._computed(batch, run), batches, workers)
             return
         with contextlib.closing(threads.ahead(Batch.prepared, batches, workers)) as prepared:
@@ -80,13 +81,16 @@ class Local:
     def _computed(self, batch: Batch, run: Run) -> tuple[Batch, Summary]:
         assert batch.nodes is not None
         trusted = run.shape is not None and run.told > 1
-        return batch, self.integrand.summary(batch.x, batch.spans, batch.nodes, trusted)
+        return batch, self.integrand.summary(batch.x, batch.draw, batch.spans, batch.nodes, trusted)
 
 
-def compute(integrand: Integrand, spans: Sequence[Span], nodes: Nodes, trusted: bool) -> Summary:
+def compute(
+    integrand: Integrand, spans: Sequence[Span], nodes: BaseNodes, trusted: bool
+) -> Summary:
     """Do a whole batch, perhaps on another machine."""
     nodes.laws.check_arrival()
-    return integrand.summary(nodes.at(spans), spans, nodes, trusted).compact()
+    draw = nodes.draw(spans)
+    return integrand.summary(nodes.image(draw), draw, spans, nodes, trusted).compact()
 
 
 class Remote(Local):

@@ -18,8 +18,7 @@ from .default_method import default_plan
 from .estimation.statistics import Statistics
 from .evaluation.accumulator import Summary
 from .evaluation.values import summarize
-from .planning.pilot import PILOT_AT, after_pilot
-from .planning.plan import Plan
+from .planning.plan import PILOT_N, Plan
 from .problem.estimand import Estimand
 from .problem.goal import Goal
 from .problem.options import Options
@@ -27,6 +26,8 @@ from .results.report import report
 from .results.result import IntegrationResult
 from .state.allocation import Assessment, assess
 from .state.batch import Batch
+from .state.part import Part
+from .state.pilot_state import PilotState
 from .state.sampler_state import SamplerState
 from .stopping import Stage, Verdict, rule_for
 from .storage import checkpoint
@@ -48,7 +49,7 @@ class Run:
     ----------
     measure, rule, n, weights, norm, p, center, replicates, rng, atol, rtol, confidence, max_n
         As for `integrate`.
-    of, controls, log
+    of, controls, log, adapt
         As for `integrate`. The run calls the function of the controls itself, in `tell`.
     workers : int, optional
         The threads that make tables and bounds.
@@ -89,6 +90,7 @@ class Run:
         of: Callable[[Any], Any] | None = None,
         controls: tuple[Any, ArrayLike] | None = None,
         log: bool = False,
+        adapt: bool | None = None,
     ) -> None:
         self._start(Options.checked(locals()))
 
@@ -103,74 +105,75 @@ class Run:
         plan, goal = Plan.of(options), options.goal
         plan = default_plan(plan, goal) if options.leaves_method_open else plan
         self._seeded, self._rule_built = options.seeded, options.rule_built
-        self._begin(plan, goal, [], History(None, 0, plan.digest, {}))
+        self._begin(plan, goal, [], History(None, plan.digest, {}))
 
-    def _begin(self, plan: Plan, goal: Goal, states: list[SamplerState], history: History) -> None:
+    def _begin(self, plan: Plan, goal: Goal, parts: list[Part], history: History) -> None:
         """Take up a goal, keeping the values that are in. An error leaves the run as it was."""
-        rule = rule_for(goal, plan)
+        rule, states = rule_for(goal, plan), [x for part in parts for x in part.samplers.values()]
         first, reached = rule.first_size(), max((x.n for x in states), default=0)
-        if first < reached and not goal.has_tolerance:
+        if rule.start < reached and not goal.has_tolerance:
             raise ValueError(
-                f"n must be at least {reached}, which the run has reached, not {first}"
+                f"n must be at least {reached}, which the run has reached, not {rule.start}"
             )
-        n = first if rule.adapts and not plan.has_promise else max(first, reached)
+        free = rule.explores and not plan.has_promise
+        n = first if free else max(first, reached)
         plan.prover.at(n)  # a bound that is refused costs no values of f
         if any(x.points.pending and x.sampler.grid(n) != x.sampler.grid(x.n) for x in states):
             raise ValueError("the centred nodes move for this goal; tell the pending batches first")
-        if plan.adapted:  # of two rules for one measure, one is enough
-            growing = [max(range(2), key=lambda k: states[k].n)]
-        else:
-            states = states or [SamplerState(x, plan, n) for x in plan.samplers]
-            growing = list(range(len(states)))
+        parts = parts or [Part(SamplerState(x, plan, n)) for x in plan.samplers]
         with uninterrupted():
-            self._plan, self._goal, self._rule, self._states = plan, goal, rule, list(states)
-            self._doublings, self._discarded, self._origin, self.info = history
+            self._plan, self._goal, self._rule, self._parts = plan, goal, rule, parts
+            self._doublings, self._origin, self.info = history
             self._doublings = self._doublings if first < reached else None
             self._end: tuple[Assessment, Verdict] | None = None
             self._error: float | None = None
-            for k in growing:
-                self._grow(k, n)
+            for part in parts:  # of several rules for one part, the largest is enough
+                number, state = max(part.samplers.items(), key=lambda x: (x[1].n, x[0]))
+                if state.n < n and not (part.attempts.log and free):
+                    part.grow(number, n, plan)
+                    self._doublings = None
 
-    def _grow(self, k: int, n: int) -> None:
-        if n <= (old := self._states[k]).n:
-            return
-        sampler, moves = (
-            old.sampler.grown(n),
-            old.sampler.grid(n) != old.sampler.grid(old.n),
-        )
-        accumulator = None if moves else old.accumulator
-        state = SamplerState(sampler, self._plan, n, accumulator, old.points.pending)
-        with uninterrupted():
-            self._states[k], self._doublings = state, None
-            self._discarded += old.accumulator.points * moves
+    def _states(self) -> dict[int, SamplerState | PilotState]:
+        """Return them by `Batch.strand`."""
+        count = len(self._parts)
+        return {k + count * i: x for k, part in enumerate(self._parts) for i, x in part.states()}
 
     def _settle(self) -> None:
-        """If every value of a stage is in, ask the stopping rule what follows."""
-        plan, rule, states = self._plan, self._rule, self._states
-        if self._end is not None or not all(x.points.is_empty for x in states):
-            return
-        now = assess(plan, states, self._goal.confidence, rule.most)
-        adapts = rule.adapts and not plan.has_promise
-        n = states[now.next_to_grow].n if adapts else max(states[k].n for k in now.in_use)
-        verdict = rule.judge(Stage(n, now.statistics, self._doublings))
-        self._error = (
-            None if now.statistics.radius is None else float(abs(now.statistics.radius).max())
+        """While every value that was wanted is in, decide what follows."""
+        while self._end is None and all(x.points.is_empty for x in self._states().values()):
+            first = min(self._rule.start, PILOT_N)
+            if not any(x.carry_on(self._plan, self._goal.confidence, first) for x in self._parts):
+                self._next_stage()
+
+    def _next_stage(self) -> None:
+        plan, rule, parts, confidence = self._plan, self._rule, self._parts, self._goal.confidence
+        now, adapts = (
+            assess(plan, parts, confidence, rule.most),
+            rule.adapts and not plan.has_promise,
         )
+        growing = [parts[now.next_to_grow]] if adapts else parts
+        if not adapts:
+            for part in parts:
+                part.to_grow = part.in_use
+        n = min(x.samplers[x.to_grow].n for x in growing)
+        verdict, radius = (
+            rule.judge(Stage(n, now.statistics, self._doublings)),
+            now.statistics.radius,
+        )
+        self._error = None if radius is None else float(abs(radius).max())
         if verdict.go_on_to is None:
             self._end, self._doublings = (now, verdict), verdict.doublings
             return
-        if adapts and n == PILOT_AT and plan.kept and not plan.adapted:
-            assert states[0].accumulator.kept is not None
-            plan = after_pilot(plan, states[0].accumulator.kept, now.statistics.rate)
-            if fresh := [SamplerState(x, plan, n) for x in plan.adapted]:
-                self._plan, self._states = plan, states + fresh
-                return
-        with contextlib.nullcontext() if adapts else uninterrupted():  # parts keep one size
-            for k in [now.next_to_grow] if adapts else now.in_use:
-                self._grow(k, verdict.go_on_to)
+        # Without a pilot, parts that keep one size must all get it.
+        with contextlib.nullcontext() if rule.explores else uninterrupted():
+            self._doublings = None
+            for part in growing:
+                if part.samplers[part.to_grow].n < verdict.go_on_to:
+                    seen = now.statistics if rule.explores else None
+                    part.advance(plan, verdict.go_on_to, confidence, seen)
 
     def _history(self) -> History:
-        return History(self._doublings, self._discarded, self._origin, self.info)
+        return History(self._doublings, self._origin, self.info)
 
     @property
     def done(self) -> bool:
@@ -183,27 +186,28 @@ class Run:
         """The batches that were asked for and not told, the oldest of each sampler first."""
         return tuple(
             Batch(spans, k, self._origin, state.nodes)
-            for k, state in enumerate(self._states)
+            for k, state in self._states().items()
             for spans in state.points.pending
         )
 
     @property
     def told(self) -> int:
         """The number of nodes whose values have been told."""
-        return sum(x.accumulator.points for x in self._states) + self._discarded
+        return sum(x.told for x in self._states().values()) + sum(
+            x.attempts.spent for x in self._parts
+        )
 
     @property
     def wanted(self) -> int:
         """The number of values that the run is sure to need still, pending ones included."""
         self._settle()
-        return sum(x.wanted for x in self._states)
+        return sum(x.wanted for x in self._states().values())
 
     @property
     def shape(self) -> tuple[int, ...] | None:
         """The shape of the value at one node, once any is told."""
-        return next(
-            (x.accumulator.shape for x in self._states if x.accumulator.shape is not None), None
-        )
+        shapes = (x.samplers[0].accumulator.shape for x in self._parts)
+        return next((shape for shape in shapes if shape is not None), None)
 
     @property
     def error(self) -> float | None:
@@ -228,7 +232,7 @@ class Run:
         rows = min(size, self.wanted)
         limits.require_memory(24 * rows * s, f"a batch of size {rows}", "ask for fewer nodes")
         with uninterrupted():
-            for k, state in enumerate(self._states):
+            for k, state in self._states().items():
                 if spans := state.points.take(size):
                     return Batch(spans, k, self._origin, state.nodes)
         return None
@@ -244,7 +248,7 @@ class Run:
         checks.instance("batch", batch, Batch, "a Batch from ask or pending")
         if batch.origin != self._origin:
             raise ValueError(f"batch {batch.name} belongs to another run")
-        state = self._states[batch.strand] if batch.strand < len(self._states) else None
+        state = self._states().get(batch.strand)
         if state is None or batch.spans not in state.points.pending:
             raise ValueError(
                 f"batch {batch.name} is not pending: it was told already, or was asked for after "
@@ -252,13 +256,14 @@ class Run:
             )
         subject = "f returned" if isinstance(values, Summary) else "values has"
         if not isinstance(values, Summary):  # an executor sends one in place of the values
-            values = summarize(values, batch.spans, state.nodes, subject)
+            draw = vars(batch).get("_cache_draw") if batch.nodes is state.nodes else None
+            values = summarize(values, batch.spans, state.nodes, subject, draw)
         if self.shape not in (None, values.shape):
             raise ValueError(
                 f"{subject} values of shape {self.shape} at first, and then {values.shape}"
             )
         with uninterrupted():
-            state.accumulator.add(values, state.nodes.reading)
+            state.add(values)
             del state.points.pending[batch.spans]
 
     def result(self) -> IntegrationResult:
@@ -273,12 +278,13 @@ class Run:
         return report(
             self._plan,
             self._goal,
-            [self._states[k] for k in now.in_use],
+            now.in_use,
             now.statistics,
             complaint=verdict.complaint,
             guarantee=verdict.guarantee,
             doublings=verdict.doublings,
             evaluations=self.told,
+            attempts=[x.attempts for x in self._parts],
         )
 
     def refine(
@@ -306,11 +312,11 @@ class Run:
         elif n is None and old.has_tolerance:
             n = old.n  # where doubling started
         goal = Goal.checked(n, atol, rtol, old.confidence, old.max_n if max_n is None else max_n)
-        self._begin(self._plan, goal, self._states, self._history())
+        self._begin(self._plan, goal, self._parts, self._history())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to an HDF5 file, without pickles. A failure leaves the old file whole."""
-        checkpoint.write(as_path(path), self._plan, self._goal, self._states, self._history())
+        checkpoint.write(as_path(path), self._plan, self._goal, self._parts, self._history())
 
     @classmethod
     def load(
@@ -328,24 +334,16 @@ class Run:
         """
         strata, workers = strata_of(measure), threads.count(workers)
         saved = checkpoint.read(as_path(path))
-        estimand, run = Estimand.checked(of, controls, saved.estimand["log"]), object.__new__(cls)
+        estimand = Estimand.checked(of, controls, saved.estimand["log"]).under(strata)
+        run = object.__new__(cls)
         Run._restore(
             run, saved, saved.plan(strata, estimand, workers), saved.goal, keep_pending=True
         )
         return run
 
     def _restore(self, saved: Saved, plan: Plan, goal: Goal, keep_pending: bool) -> None:
-        plan = plan.adapting(
-            [
-                plan.samplers[0].but(base=x.base, keys=x.keys, shifted=x.shifted)
-                for x in saved.states[saved.parts :]
-            ]
-        )
-        states = [
-            SamplerState(sampler, plan, x.n, x.accumulator, x.pending * keep_pending)
-            for sampler, x in zip(plan.samplers + plan.adapted, saved.states)
-        ]
-        self._begin(plan, goal, states, saved.history)
+        parts = [x.restored(own, plan, keep_pending) for x, own in zip(saved.parts, plan.samplers)]
+        self._begin(plan, goal, parts, saved.history)
         self._seeded, self._rule_built = True, False
 
     def resume(self, path: str | os.PathLike[str]) -> None:

@@ -7,6 +7,7 @@ from .joint.brownian import BrownianMotion
 from .joint.copula import Copula
 from .joint.gaussian import Gaussian
 from .joint.mixture import Mixture
+from .joint.posterior import Posterior
 from .joint.product import ProductMeasure
 from .marginal import Marginal
 
@@ -18,6 +19,7 @@ __all__ = [
     "Marginal",
     "Measure",
     "Mixture",
+    "Posterior",
     "ProductMeasure",
 ]
 

@@ -39,6 +39,8 @@ class Transform(Frozen):
 class NodeWeight(Transform):
     """A density against a product measure, by which the value at each node is multiplied."""
 
+    normalised = False  # the measure is divided by its total, which the same nodes estimate
+
     def log_weights(self, z: Floats) -> Floats:
         """Return its logarithm at each row of z, which it must not change."""
         raise NotImplementedError

@@ -24,9 +24,21 @@ def objects():
 def test_an_interrupted_run_resumes_without_losing_a_value(name, tmp_path):
     path = shutil.copy(FOLDER / f"run-{name}.h5", tmp_path)
     result, computed = stored.integrate(name, path)
-    assert result.estimate == pytest.approx(EXPECTED[name]["estimate"], rel=1e-13)
-    assert result.evaluations == EXPECTED[name]["evaluations"] == computed + stored.RUNS[name][3]
-    assert result.method == EXPECTED[name]["method"]
+    assert result.evaluations == computed + stored.RUNS[name][3]
+    if name in (
+        "default-early",
+        "default-ordered",
+    ):  # pilots are still to come, and may choose anew
+        tolerance = {"atol": 0, "rtol": 0} | stored.RUNS[name][2]
+        expected = pytest.approx(
+            EXPECTED[name]["estimate"], rel=tolerance["rtol"], abs=tolerance["atol"]
+        )
+        assert result.converged and result.estimate == expected
+    else:
+        assert result.estimate == pytest.approx(EXPECTED[name]["estimate"], rel=1e-13)
+        assert (result.evaluations, result.method) == tuple(
+            EXPECTED[name][k] for k in ("evaluations", "method")
+        )
     assert stored.integrate(name, path)[1] == 0
 
 

@@ -43,9 +43,12 @@ class ReplicateMeans(NamedTuple):
     unseen: Floats  # see `Tails`
     risk: Floats  # see `few_values`
     floor: Floats  # the bias that the rounding of the values may have
+    # The measure's total is mass times 2 to this power, if it is not a posterior.
+    mass: float = 1.0
+    mass_power: int = 0
 
 
-_LINEAR = ReplicateMeans._fields[ReplicateMeans._fields.index("mean") :]
+_LINEAR = ReplicateMeans._fields[ReplicateMeans._fields.index("mean") : -2]
 
 
 def missable(trials: int, confidence: float) -> float:
@@ -60,6 +63,7 @@ def means_of(
     confidence: float,
     stratum: Stratum,
     estimand: Estimand,
+    weighted: bool,
 ) -> ReplicateMeans:
     """Sum up replicates of n points each."""
     assert accumulator.shape is not None
@@ -75,7 +79,7 @@ def means_of(
     atoms = doubts.atoms_of(stratum, n, count, chance)
     step = (high / n + negated_low / n) * np.where(agree, chance, atoms.miscount * n)
     marginal_shape = max(law.tail_shape for laws in stratum.all_laws for law in laws.distinct)
-    heavy = tails(accumulator.extremes, n * count, marginal_shape)
+    heavy = tails(accumulator.extremes, n * count, marginal_shape, weighted)
     precision = accumulator.precision or EPS
     with np.errstate(all="ignore"):
         largest = float(np.ldexp(total[2], exponents - estimand.column_units).max())
@@ -108,7 +112,7 @@ def estimated_by(
     estimator: Callable[[Floats], Floats], values: Floats, means: ReplicateMeans
 ) -> ReplicateMeans:
     """Put another estimate of each column in the place of each replicate's mean."""
-    rows = np.array([estimator(replicate) for replicate in values])
+    rows = np.array([estimator(replicate[:, :-1]) for replicate in values])
     mean, nothing = rows.mean(axis=0), np.zeros(rows.shape[1])
     return means._replace(
         mean=mean,
@@ -123,6 +127,12 @@ def _widened(sample: ReplicateMeans) -> ReplicateMeans:
     names = *_LINEAR, "heaviness"
     arrays: dict[str, Any] = {key: as_complex(getattr(sample, key)) for key in names}
     return sample._replace(is_complex=True, exponents=sample.exponents.repeat(2), **arrays)
+
+
+def first_columns(sample: ReplicateMeans, stop: int) -> ReplicateMeans:
+    """Return the sample without its last columns."""
+    names = *_LINEAR, "heaviness", "exponents"
+    return sample._replace(**{key: getattr(sample, key)[..., :stop] for key in names})
 
 
 def with_blind_spots(
@@ -147,7 +157,7 @@ def shared(
         return list(samples)
     if any(x.is_complex for x in samples):
         samples = [x if x.is_complex else _widened(x) for x in samples]
-    log = estimand.log
+    log = estimand.is_scaled
     powers = [round(x.log_share / math.log(2)) if log else 0 for x in strata]
     top = np.max([x.exponents + power for x, power in zip(samples, powers)], axis=0)
     scaled = []
@@ -163,7 +173,9 @@ def shared(
                 "the volume or the integral is out of the range of floats; use log=True"
             )
         error = rounding.of_share(sample.rounding, size, stratum, len(samples), log)
-        scaled.append(sample._replace(exponents=top, rounding=error, **arrays))
+        scaled.append(
+            sample._replace(exponents=top, rounding=error, mass=share, mass_power=power, **arrays)
+        )
     return scaled
 
 
@@ -173,7 +185,10 @@ def added(parts: Sequence[ReplicateMeans]) -> ReplicateMeans:
         return parts[0]
     kept = min(x.blocks.shape[1] for x in parts)
     parts = [x._replace(blocks=x.blocks[:, :kept]) for x in parts]
+    power = max(x.mass_power for x in parts)
     return parts[0]._replace(
+        mass=sum(math.ldexp(x.mass, x.mass_power - power) for x in parts),
+        mass_power=power,
         rounding=Interval([x.rounding for x in parts]).sum().upper,
         heaviness=np.max([x.heaviness for x in parts], axis=0),
         unmet_atom=next((x.unmet_atom for x in parts if x.unmet_atom), None),

@@ -12,6 +12,7 @@ from ..._core.types import Array, Floats
 from ..._support.interval import EPS
 from ..problem.estimand import Estimand
 from .controls import Fit, controlled
+from .ratios import Ratio, without_divisor
 from .replicate_means import ReplicateMeans
 
 BLOCKS = 8  # of each replicate, where the method is pydnet's to choose
@@ -33,6 +34,7 @@ class Statistics(NamedTuple):
     spread: Array  # from the least value to the largest
     both_signs: Array  # there were values on both sides of 0
     fit: Fit | None
+    ratio: Ratio | None
     standard_error: Array | None = None
     radius: Array | None = None
     tail_shape: Array | None = None  # where a tail is heavy; see `tails`
@@ -140,7 +142,8 @@ def _trend(blocks: Floats) -> tuple[Floats, float]:
 
 
 @functools.lru_cache(64)
-def _student(count: int, confidence: float) -> float:
+def student_quantile(count: int, confidence: float) -> float:
+    """Return the standard errors in the half-width of an interval from so many replicates."""
     from scipy.special import stdtrit
 
     return -stdtrit(count - 1, (1 - confidence) / 2)
@@ -151,6 +154,8 @@ def statistics(
 ) -> Statistics:
     """Combine the replicates. A `guarded` error is at least what their blocks predict; those of a
     single replicate stand in for replicates, and overstate its error."""
+    ratio = without_divisor(sample, estimand) if estimand.divisor else None
+    sample = ratio.sample if ratio else sample
     fit = estimand.controls and controlled(sample, estimand.controls.means)
     sample = fit.sample if fit else sample
     with np.errstate(all="ignore"):
@@ -179,13 +184,14 @@ def statistics(
         either_part(spread),
         either_part((sample.high > 0) & (sample.low < 0)) > 0,
         fit,
+        ratio,
     )
     rows, guarded = sample.deviations, guarded and bool(sample.blocks.size)
     if len(rows) == 1 and not guarded:
         return plain
     with np.errstate(all="ignore"):
         rows, step = (sample.blocks[0], 0) if len(rows) == 1 else (rows, sample.step)
-        count, student = len(rows), _student(len(rows), confidence)
+        count, student = len(rows), student_quantile(len(rows), confidence)
         error = np.hypot.reduce(rows, axis=0) / math.sqrt(count * (count - 1))
         error = np.maximum(error, step / max(student, 1))
         if guarded and len(sample.deviations) > 1:
@@ -194,12 +200,14 @@ def statistics(
                 np.maximum(error, predicted / math.sqrt(count)),
                 plain._replace(rate=rate),
             )
-        error = np.where(np.isnan(error + sample.mean * estimand.is_function), np.inf, error)
+        error = np.where(
+            np.isnan(error + sample.mean * (estimand.is_function or bool(ratio))), np.inf, error
+        )
         # A rule can be so good that the rounding of the nodes and values, a bias, is all it leaves.
         least = np.where(spread > 0, EPS * np.abs(sample.mean), 0)
         rounded = (spread > 0) | (varied and estimand.of is not None) | (sample.precision > EPS)
         least = np.fmax(least, np.where(rounded, sample.floor, 0))
-        radius = np.fmax(student * error + _UNSEEN * sample.unseen, least)
+        radius = np.fmax(student * error + _UNSEEN * np.nan_to_num(sample.unseen, nan=np.inf), least)
     return plain._replace(
         standard_error=np.abs(shaped(error)),
         radius=shaped(radius),

@@ -44,11 +44,14 @@ def _fit(excesses: Floats) -> tuple[float, float]:
     return shape, shape / rate
 
 
-def tails(extremes: Floats, points: int, marginal_shape: float) -> Tails:
+def tails(extremes: Floats, points: int, marginal_shape: float, weighted: bool = False) -> Tails:
     """Judge both tails of each column, given the heaps of an `Accumulator` of so many points.
 
     A run stops where its largest values happen to be small, and the fit is then too light. So if a
     marginal's own tail is heavy, less evidence will do.
+
+    Values that are `weighted` for adapted nodes crowd near one number, so that a few which are only
+    a little larger look like a tail. They must also be large beside the width of all others.
     """
     columns, k = extremes.shape[2], min(extremes.shape[1], points // _SHARE)
     fitted = Tails(np.zeros(columns), np.zeros(columns))
@@ -66,6 +69,14 @@ def tails(extremes: Floats, points: int, marginal_shape: float) -> Tails:
                 continue
             # On a lattice of values, the threshold lies midway between two of them.
             shape, scale = _fit(above - (above[-1] + values[-1]) / 2)
+            if weighted and (width := top[:, -1, column].sum()) > 0:  # Hill's estimate
+                shape = min(
+                    shape,
+                    np.log1p(
+                        (above[:_FEWEST] - above[:_FEWEST][-1])
+                        / (width + above[:_FEWEST][-1] - values[-1])
+                    ).mean(),
+                )
             noise = _NOISE / math.sqrt(len(above))
             doubted = shape - crowd * noise - 2 * max(noise - _NOISE / math.sqrt(_USUAL - 1), 0)
             if doubted > (_SUSPECT if marginal_shape > _HEAVY else _HEAVY):

@@ -10,13 +10,12 @@ import numpy as np
 
 from ..._core import summation
 from ..._core.types import Array, Floats
-from ..._support.logs import exponentials
 from .nodes import Reading, Span
 from .sums import Forest, subtrees
+from .weighing import Weighed
 
 _EXTREMES = 32, 256  # the least and the most values kept at each end of an output's range
 _EXTREME_VALUES = 2**19  # for all outputs together, if that allows the least
-_KEPT_COLUMNS = 16
 _SIGNS = 1.0, -1.0
 
 
@@ -31,43 +30,48 @@ def as_complex(columns: Floats) -> Floats:
     return np.stack([columns, imaginary], -1).reshape(*columns.shape[:-1], 2 * columns.shape[-1])
 
 
+class Failures(NamedTuple):
+    """The nodes at which f gave no number."""
+
+    nodes: int = 0
+    log_weight: float = -math.inf  # the largest among them
+
+
+class Largest(NamedTuple):
+    """The weighted value of an output that is largest in size."""
+
+    size: float  # about its log2
+    replicate: int
+    point: int
+
+
 class Summary(NamedTuple):
-    """The sums of a batch. A complex output takes two columns; the controls come last."""
+    """The sums of a batch. A complex output takes two columns; controls and a divisor follow."""
 
     shape: tuple[int, ...]  # of one value
     is_complex: bool
     trees: list[tuple[int, int, int, Floats]]  # replicate, first, count, sum
     candidates: Floats  # rows that hold each column's extremes; they may be f's own array
     exponents: Array  # each column is in units of 2 to this power
-    kept: list[tuple[int, int, Floats]]  # replicate, first, some columns of the values
+    kept: Sequence[tuple[int, int, Floats]] = ()  # see `kept_rows`
     miss: float = 0.0  # a bound on the distance of each value from its formula, if that is known
     precision: float = 0.0  # see `precision_of`
+    failures: Failures = Failures()
+    largest: Sequence[Largest] = ()  # for each of some outputs
 
     @classmethod
     def of(
-        cls,
-        values: Array,
-        shape: tuple[int, ...],
-        spans: Sequence[Span],
-        reading: Reading,
-        precision: float,
+        cls, weighed: Weighed, shape: tuple[int, ...], spans: Sequence[Span], grain: int
     ) -> Summary:
-        """Sum the rows of a two-dimensional array, which belong to the nodes of some spans."""
-        is_complex, trees, kept, done = values.dtype.kind == "c", [], [], 0
-        with np.errstate(over="ignore"):
-            values = np.require(values, complex if is_complex else float, ["C", "A"])
-        plain, exponents = exponentials(values) if reading.log else (values, 0)
-        flat, size = plain.view(float), math.prod(shape)
+        """Sum the rows, which belong to the nodes of some spans."""
+        is_complex, trees, done = weighed.columns.dtype.kind == "c", [], 0
+        flat = np.require(weighed.columns, None, ["C", "A"]).view(float)
         for replicate, start, stop in spans:
-            if start < reading.kept:
-                rows = values[done:][: min(stop, reading.kept) - start]
-                rows = rows[:, : size : -(-size // _KEPT_COLUMNS)]
-                kept.append((replicate, start, rows.real + (0 if reading.log else rows.imag)))
-            for first, count in subtrees(start, stop, reading.grain):
+            for first, count in subtrees(start, stop, grain):
                 trees.append((replicate, first, count, summation.tree_sum(flat[done:][:count])))
                 done += count
-        exponents = np.full(values.shape[1], exponents).repeat(1 + is_complex)
-        return cls(shape, is_complex, trees, flat, exponents, kept, 0.0, precision)
+        exponents = np.full(weighed.columns.shape[1], weighed.exponents).repeat(1 + is_complex)
+        return cls(shape, is_complex, trees, flat, exponents)
 
     def is_finite(self) -> bool:
         """Tell whether the sums are."""
@@ -89,6 +93,8 @@ class Accumulator:
     is_complex = False
     miss = precision = 0.0
     grain = 1
+    failures = Failures()
+    largest: Sequence[Largest] = ()
     kept: Floats | None = None  # see `Summary`: (replicates, points, columns)
     extremes: Floats  # heaps of the largest values and of the largest negated ones: (2, k, columns)
 
@@ -99,7 +105,16 @@ class Accumulator:
 
     def add(self, summary: Summary, reading: Reading) -> None:
         """Take in a batch."""
-        _, is_complex, trees, candidates, exponents, kept, miss, precision = summary
+        _, is_complex, trees, candidates, exponents, kept, miss, precision, failures, largest = (
+            summary
+        )
+        self.failures = Failures(
+            self.failures.nodes + failures.nodes, max(self.failures.log_weight, failures.log_weight)
+        )
+        self.largest = [
+            min(pair, key=lambda x: (-x.size, x.replicate, x.point))
+            for pair in zip(self.largest or largest, largest or self.largest)
+        ]
         self.miss = max(self.miss, miss)
         self.precision = min(filter(None, (self.precision, precision)), default=0.0)
         self._coarsen(reading.grain)
@@ -113,7 +128,9 @@ class Accumulator:
         elif self.is_complex and not is_complex:
             trees = [(*tree[:3], as_complex(tree[3])) for tree in trees]
             candidates, exponents = as_complex(candidates), exponents.repeat(2)
-        if reading.log:  # a power of two changes no digit, so the order does not matter
+        if (
+            reading.estimand.is_scaled
+        ):  # a power of two changes no digit, so the order does not matter
             top = np.maximum(self.exponents, exponents)
             if np.any(top > self.exponents):
                 self._change(lambda rows: np.ldexp(rows, self.exponents - top))
@@ -128,7 +145,7 @@ class Accumulator:
         for replicate, first, count, rows in trees:
             self.forests[replicate].add(first, count, rows, self.grain)
             self.points += count
-        for heaps, sign in zip(self.extremes, _SIGNS):
+        for heaps, sign in zip(self.extremes, _SIGNS * bool(len(candidates))):
             summation.keep_largest(heaps, candidates, sign)
 
     def _change(self, function: Callable[[Floats], Floats]) -> None:

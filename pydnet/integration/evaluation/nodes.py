@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,11 +10,14 @@ import numpy as np
 
 from ..._core.types import Array, Floats
 from ..._support.frozen import Frozen, cached
+from ...adaptation.observed import Change
+from ...adaptation.proposal import normal_coordinates
 from ...figures.composite import CompositeWeights
 from ...measures.base import NodeWeight, Transform
 from ...measures.core.marginal_set import TABLE_VALUES, MarginalSet
+from ...measures.joint.strata import Stratum
 from ...nets import Rule
-from ..problem.estimand import Controls
+from ..problem.estimand import Estimand
 
 _TABLE_BITS = 23  # of the largest table of one marginal's nodes
 
@@ -35,23 +39,88 @@ class Reading(NamedTuple):
     """How values become sums."""
 
     weights: tuple[NodeWeight, ...]  # of the measure
-    controls: Controls | None
-    log: bool
+    estimand: Estimand
     formula: CompositeWeights | None  # that they are compared with
     grain: int  # the most points under one sum
     kept: int  # the values at so many first points of each replicate are kept
+    change: Change = Change()
+    watched: bool = False  # the place of the largest value is kept too
 
 
-class Nodes(Frozen):
-    """Makes the nodes of spans. `expected` is how many will be asked for, in all."""
+class Draw(NamedTuple):
+    """Nodes of the product measure, with what a `Change` does to the values there."""
+
+    z: Floats
+    log_weights: Floats | None = None
+    control: Floats | None = None
+
+
+class BaseNodes(Frozen):
+    """Makes the nodes of spans."""
 
     laws: MarginalSet
     transform: Transform | None
+    reading: Reading
+    only_explores = False  # the values are kept, and not summed
+
+    def draw(self, spans: Sequence[Span]) -> Draw:
+        """Return the nodes before the measure's map, in new arrays."""
+        raise NotImplementedError
+
+    def only(self, spans: Sequence[Span]) -> BaseNodes:
+        """Return what another process needs for these spans."""
+        raise NotImplementedError
+
+    @property
+    def may_fail(self) -> bool:
+        """Whether the nodes lie farther out than the measure's own, where f need not work."""
+        return self.only_explores or self.reading.change.proposal is not None
+
+    def at(self, spans: Sequence[Span]) -> Array:
+        """Return the nodes of the spans, as the rows of a new array."""
+        z = self.draw(spans).z
+        return z if self.transform is None else self.transform(z)
+
+    def image(self, draw: Draw) -> Array:
+        """Apply the measure's map. It overwrites `draw.z`, unless the reading needs that."""
+        reading = self.reading
+        needed = reading.weights or reading.formula or reading.estimand.controls or self.may_fail
+        z = draw.z.copy() if needed else draw.z
+        if self.transform is None:
+            return z
+        with np.errstate(all="ignore") if self.may_fail else contextlib.nullcontext():
+            return self.transform(z)
+
+
+class ChosenNodes(BaseNodes):
+    """Those that a pilot asks for in one round: rows in normal coordinates, from an index on."""
+
+    only_explores = True
+    normals: Floats
+    first: int
+
+    def __init__(self, stratum: Stratum, reading: Reading, normals: Floats) -> None:
+        self._set(laws=stratum.product.laws, transform=stratum.transform, reading=reading)
+        self._set(normals=normals, first=0)
+
+    def _rows(self, spans: Sequence[Span]) -> Floats:
+        return np.vstack([self.normals[a - self.first : b - self.first] for _, a, b in spans])
+
+    def draw(self, spans: Sequence[Span]) -> Draw:
+        return Draw(self.laws.from_normal(self._rows(spans)))
+
+    def only(self, spans: Sequence[Span]) -> BaseNodes:
+        whole = Span(0, min(x.start for x in spans), max(x.stop for x in spans))
+        return self._with(**vars(self) | {"normals": self._rows([whole]), "first": whole.start})
+
+
+class Nodes(BaseNodes):
+    """Those of the replicates of a rule. `expected` is how many will be asked for, in all."""
+
     rules: Mapping[int, Rule]  # by replicate
     center: bool
     expected: int
     workers: int
-    reading: Reading
 
     def __init__(
         self,
@@ -67,7 +136,6 @@ class Nodes(Frozen):
         self._set(workers=workers, reading=reading)
 
     def only(self, spans: Sequence[Span]) -> Nodes:
-        """Return what another process needs for these spans."""
         rules = {span.replicate: self.rules[span.replicate] for span in spans}
         return Nodes(self.laws, self.transform, rules, self.center, size_of(spans), 1, self.reading)
 
@@ -92,23 +160,28 @@ class Nodes(Frozen):
         return tables
 
     def _points(self, spans: Sequence[Span], as_integers: bool) -> Array:
-        out = np.empty((size_of(spans), len(self.laws.index)), np.uint64 if as_integers else float)
+        s = self.rules[spans[0].replicate].s
+        out = np.empty((size_of(spans), s), np.uint64 if as_integers else float)
         done = 0
         for replicate, start, stop in spans:
             self.rules[replicate].fill(out[done : done + stop - start], start, self.center)
             done += stop - start
         return out
 
-    def at(self, spans: Sequence[Span]) -> Array:
-        """Return the nodes of the spans, as the rows of a new array."""
-        return self.image(self.unmapped(spans))
+    def normals(self, spans: Sequence[Span]) -> tuple[Floats, Floats | None]:
+        """Return the nodes in normal coordinates, and the logarithms of their weights, if any."""
+        points, proposal = self._points(spans, as_integers=False), self.reading.change.proposal
+        return proposal.draw(points) if proposal else (normal_coordinates(points), None)
 
-    def image(self, z: Floats) -> Array:
-        """Apply the measure's map to the result of `unmapped`, which may be overwritten."""
-        return z if self.transform is None else self.transform(z)
+    def draw(self, spans: Sequence[Span]) -> Draw:
+        proposal, control, _ = self.reading.change
+        if proposal:
+            z, log_weights = self.normals(spans)
+            return Draw(self.laws.from_normal(z), log_weights)
+        z = self._inverted(spans)
+        return Draw(z, None, control and control.at(self._points(spans, as_integers=False), z))
 
-    def unmapped(self, spans: Sequence[Span]) -> Floats:
-        """Return the nodes of the product measure."""
+    def _inverted(self, spans: Sequence[Span]) -> Floats:
         tables = self.tables
         if all(table is None for table in tables):
             x = self._points(spans, as_integers=False)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import inspect
+import math
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -15,8 +17,9 @@ from ..._core.types import Array, Floats
 from ..._support import checks
 from ..._support.interval import EPS
 from ..._support.logs import over_units
-from .accumulator import Summary
-from .nodes import Nodes, Span, size_of
+from .accumulator import Failures, Largest, Summary
+from .nodes import BaseNodes, Draw, Nodes, Span, size_of
+from .weighing import failures, kept_rows, measure_logs, most_striking, weighed
 
 
 class ShapeError(ValueError):
@@ -64,58 +67,117 @@ def precision_of(values: Array) -> float:
     return 2.0**-23 if np.any((digits & (2**33 - 1) != 0) & (part != np.floor(part))) else 0.0
 
 
-def _refusal(
-    values: Array, row: int, spans: Sequence[Span], nodes: Nodes, subject: str
-) -> ValueError:
-    place = row
+def _place(spans: Sequence[Span], row: int) -> tuple[int, int]:
+    """Return the replicate and the index of the point in a row of a batch."""
     for replicate, start, stop in spans:
-        if place < stop - start:
-            node = nodes.at([Span(replicate, start + place, start + place + 1)])[0]
-            break
-        place -= stop - start
+        if row < stop - start:
+            return replicate, start + row
+        row -= stop - start
+    raise IndexError(row)
+
+
+def _refusal(
+    value: Array, row: int, spans: Sequence[Span], nodes: BaseNodes, subject: str
+) -> ValueError:
+    replicate, index = _place(spans, row)
+    node = nodes.at([Span(replicate, index, index + 1)])[0]
+    assert isinstance(nodes, Nodes)
     on_boundary = not nodes.center and nodes.rules[replicate].randomization is None
     advice = "; if it is singular at the boundary, try center=True" * on_boundary
     return ValueError(
-        f"{subject} {np.array2string(values[row], threshold=8)} at point {start + place}, "
+        f"{subject} {np.array2string(value, threshold=8)} at point {index}, "
         f"x = {np.array2string(node, threshold=16)}, row {row} of the batch; NaN and inf have "
         f"no integral{advice}"
     )
 
 
+def _far(function: Callable[[Array], Any], x: Array, known: Callable[[], Array]) -> Any:
+    """Call a function at nodes where it need not work, and put NaN where it raises an error.
+
+    The error is passed on if it also comes at a `known` node, or at no single row.
+    """
+    with np.errstate(all="ignore"):
+        try:
+            return function(x.copy())
+        except Exception as error:
+            blank, rows = np.full(np.shape(function(known()))[1:], math.nan), []
+            for k in range(len(x)):
+                try:
+                    rows.append(np.array(function(x[k : k + 1].copy())).reshape(blank.shape))
+                except Exception:
+                    rows.append(blank)
+            if not any(row is blank for row in rows):
+                raise error from None
+            return rows
+
+
+def _middle(nodes: BaseNodes) -> Draw:
+    """Return an ordinary node, a little off the medians."""
+    return Draw(nodes.laws.from_normal(np.cos(np.arange(len(nodes.laws.index)))[None] / 4))
+
+
 def summarize(
-    returned: Any, spans: Sequence[Span], nodes: Nodes, subject: str, x: Array | None = None
+    returned: Any, spans: Sequence[Span], nodes: BaseNodes, subject: str, draw: Draw | None = None
 ) -> Summary:
-    """Check the values at the nodes x of some spans, and sum them."""
+    """Check the values at the nodes of some spans, and sum them."""
     values, n, reading = as_numbers(returned, subject), size_of(spans), nodes.reading
     if values.shape[:1] != (n,) or not values.size:
         what = "a scalar" if not values.ndim else f"the shape {values.shape}"
         raise ShapeError(f"{subject} {what} for {n} nodes, and not ({n},) or ({n}, ...)")
-    columns = values.reshape(n, -1)
-    if reading.controls:
-        columns = columns.copy()  # h may fill the array that f returned
-        columns = np.hstack([columns, reading.controls.at(nodes.at(spans) if x is None else x)])
-    if reading.weights:
-        z = nodes.unmapped(spans)
-        logs = np.sum([weight.log_weights(z) for weight in reading.weights], axis=0)[:, None]
-        with np.errstate(over="ignore", invalid="ignore"):
-            weighed = columns + logs if reading.log else columns * np.exp(logs)
-        columns = weighed if reading.log else np.where(columns == 0, 0, weighed)
-    summary = Summary.of(columns, values.shape[1:], spans, reading, precision_of(values))
-    if not summary.is_finite():
-        flat = values.reshape(n, -1)
-        finite = (np.isfinite(flat) | reading.log & (flat.real == -np.inf)).all(axis=1)
-        if finite.all():
+    estimand, shape, precision, logs = (
+        reading.estimand,
+        values.shape[1:],
+        precision_of(values),
+        None,
+    )
+    with np.errstate(over="ignore"):
+        own = values.reshape(n, -1).astype(
+            complex if values.dtype.kind == "c" else float, copy=False
+        )
+    if reading.weights or reading.formula or estimand.controls or any(reading.change[:2]):
+        own, draw = own.copy(), draw or nodes.draw(spans)  # h may fill the array that f returned
+    if draw and reading.weights:
+        weigh = functools.partial(measure_logs, reading)
+        logs = np.asarray(
+            _far(weigh, draw.z, lambda: _middle(nodes).z) if nodes.may_fail else weigh(draw.z)
+        )
+    kept = kept_rows(own, logs, spans, reading)
+    if nodes.only_explores:
+        return Summary(shape, False, [], np.empty((0, 0)), np.zeros(0), kept)
+    columns = own
+    if draw and estimand.controls:
+        columns = np.hstack([own, estimand.controls.at(nodes.image(draw))])
+
+    def summed(failed: Array | None) -> Summary:
+        with np.errstate(all="ignore"):
+            ready = weighed(columns, logs, failed, reading, draw)
+        summary = Summary.of(ready, shape, spans, reading.grain)._replace(
+            kept=kept, precision=precision
+        )
+        if not reading.watched:
+            return summary
+        sizes, rows = (x.tolist() for x in most_striking(ready, reading, own.shape[1]))
+        return summary._replace(
+            largest=[Largest(x, *_place(spans, k)) for x, k in zip(sizes, rows)]
+        )
+
+    if not (summary := summed(None)).is_finite() or (logs is not None and np.isnan(logs).any()):
+        failed = failures(own, logs, estimand.log)
+        if failed.any() and not nodes.may_fail and not estimand.omit:
+            row = int(np.argmax(failed))
+            if logs is not None and not logs[row] < math.inf:
+                raise _refusal(logs[row], row, spans, nodes, "log_likelihood returned")
+            raise _refusal(values[row], row, spans, nodes, subject)
+        if not (summary := summed(failed)).is_finite():
             raise ValueError(f"{subject} values whose sum overflows; scale them down")
-        raise _refusal(values, int(np.argmin(finite)), spans, nodes, subject)
-    if reading.formula is None:
+        top = draw.log_weights[failed].max() if draw and draw.log_weights is not None else 0.0
+        summary = summary._replace(
+            failures=Failures(int(failed.sum()), float(top)), candidates=summary.candidates[~failed]
+        )
+    if draw is None or reading.formula is None:
         return summary
-    enclosure = reading.formula.enclose(
-        nodes.unmapped(spans) if x is None or nodes.transform else x
-    )
-    miss = reading.formula.miss(
-        enclosure, over_units(values, reading.formula.units) if reading.log else values
-    )
-    return summary._replace(miss=miss)
+    values = over_units(values, reading.formula.units) if estimand.log else values
+    return summary._replace(miss=reading.formula.miss(reading.formula.enclose(draw.z), values))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -184,14 +246,19 @@ class Integrand(NamedTuple):
         # Copies, since f may fill the same array again.
         return [_own(self.f(row, *self.args), "f returned") for row in x]
 
-    def summary(self, x: Array, spans: Sequence[Span], nodes: Nodes, trusted: bool) -> Summary:
-        """Sum f at the nodes x. `trusted` says that its shape has been seen to be right."""
-        n, reading = len(x), nodes.reading
-        kept = (
-            x.copy() if reading.formula is not None or reading.controls else None
-        )  # f may change x
+    def summary(
+        self, x: Array, draw: Draw, spans: Sequence[Span], nodes: BaseNodes, trusted: bool
+    ) -> Summary:
+        """Sum f at the image x of some nodes. `trusted` says that its shape has been seen to be
+        right."""
+        n, trusted = len(x), trusted or nodes.may_fail
         try:
-            summary = summarize(self(x), spans, nodes, "f returned", kept)
+            returned = (
+                _far(self.__call__, x, lambda: nodes.image(_middle(nodes)))
+                if nodes.may_fail
+                else self(x)
+            )
+            summary = summarize(returned, spans, nodes, "f returned", draw)
             if self.vectorized and not trusted and n > 1 and n in x.shape[1:] + summary.shape:
                 summary = summary.compact()
                 self._confirm(summary.shape, spans[0], nodes, taken={*x.shape, *summary.shape})
@@ -202,7 +269,9 @@ class Integrand(NamedTuple):
                 "points are rows, and a function of one point needs vectorized=False"
             ) from None
 
-    def _confirm(self, shape: tuple[int, ...], span: Span, nodes: Nodes, taken: set[int]) -> None:
+    def _confirm(
+        self, shape: tuple[int, ...], span: Span, nodes: BaseNodes, taken: set[int]
+    ) -> None:
         """Another axis is as long as the batch, so see which one follows the number of nodes."""
         count = min(set(range(2, len(taken) + 3)) - taken)
         x = nodes.at([span._replace(stop=span.start + 1)] * count)

@@ -39,11 +39,11 @@ class Plan(Frozen):
     """All samplers have as many replicates. `chosen` says that the method is pydnet's."""
 
     samplers: tuple[Sampler, ...]
-    adapted: tuple[Sampler, ...] = ()  # that a pilot has proposed in their place
     estimand: Estimand
     rule_given: bool
     chosen: bool
     proved: bool  # the weights come from `prove`
+    techniques: tuple[str, ...]  # that pilots may try
 
     def __init__(
         self,
@@ -52,11 +52,12 @@ class Plan(Frozen):
         rule_given: bool,
         chosen: bool,
         proved: bool = False,
+        techniques: Sequence[str] = (),
     ) -> None:
         if formula := samplers[0].formula:
             estimand = estimand._replace(units=formula.units)
         self._set(samplers=tuple(samplers), estimand=estimand, rule_given=rule_given, chosen=chosen)
-        self._set(proved=proved)
+        self._set(proved=proved, techniques=tuple(techniques))
 
     @classmethod
     def of(cls, options: Options) -> Plan:
@@ -75,16 +76,19 @@ class Plan(Frozen):
             count = options.replicates or _REPLICATES
             keys = None if as_given else _keys(base, count, options.generator)
             samplers.append(Sampler(stratum, base, keys, center, promise, options.workers))
-        return cls(samplers, options.estimand, options.rule_given, False, bool(options.prove))
-
-    def adapting(self, adapted: Sequence[Sampler]) -> Plan:
-        """Return the plan that a pilot led to: with these samplers beside the first ones."""
-        return self._with(**vars(self) | {"adapted": tuple(adapted)})
+        return cls(
+            samplers,
+            options.estimand,
+            options.rule_given,
+            False,
+            bool(options.prove),
+            options.techniques,
+        )
 
     def choosing(self, replicates: int) -> Plan:
         """Return the plan of pydnet's choice with the first few of these replicates."""
         samplers = [x.but(keys=x.keys[:replicates]) for x in self.samplers if x.keys is not None]
-        return Plan(samplers, self.estimand, self.rule_given, True)
+        return Plan(samplers, self.estimand, self.rule_given, True, False, self.techniques)
 
     @property
     def replicates(self) -> int:
@@ -107,17 +111,21 @@ class Plan(Frozen):
         return any(x.promise.weights is not None for x in self.samplers)
 
     @property
+    def guarded(self) -> bool:
+        """Whether errors are held to what the blocks of the replicates predict."""
+        return self.chosen or bool(self.techniques)
+
+    @property
     def blocks(self) -> int:
         """How many equal parts of each replicate keep their own sums; 0 for none."""
         controls = self.estimand.controls
         fitted = max(blocks_for(len(controls.means), self.replicates), BLOCKS) if controls else 0
-        return max(BLOCKS * self.chosen, fitted)
+        return max(BLOCKS * self.guarded, fitted)
 
     @property
     def kept(self) -> int:
         """How many first values of each replicate are kept for a pilot."""
-        free = self.chosen and not self.has_promise and not self.estimand.estimator
-        return PILOT_N if free and len(self.samplers) == 1 else 0
+        return PILOT_N if self.techniques else 0
 
     @property
     def is_fixed(self) -> bool:

@@ -10,6 +10,7 @@ from ... import _data
 from ..._core.types import Floats, Words
 from ..._support import checks
 from ..._support.frozen import Frozen, cached
+from ...adaptation.observed import Change, Choice
 from ...adaptation.search import searched_up_to
 from ...figures.composite import CompositeWeights
 from ...measures.joint.strata import Stratum
@@ -41,6 +42,7 @@ class Sampler(Frozen):
     promise: Promise
     workers: int
     shifted: bool
+    change = Change()
 
     def __init__(
         self,
@@ -58,6 +60,15 @@ class Sampler(Frozen):
     def but(self, **changes: Any) -> Sampler:
         """Return a copy with some attributes changed."""
         return self._with(**self.__getstate__() | changes)
+
+    def adapted(self, choice: Choice, seed: list[int]) -> Sampler:
+        """Return the sampler of a pilot's choice, with scrambles of its own."""
+        size = self.replicates, choice.rule.s * choice.rule.interlacing
+        keys = np.random.default_rng(seed).integers(2**64, size=size, dtype=np.uint64)
+        center = self.center or choice.change.proposal is not None
+        return self.but(
+            base=choice.rule, keys=keys, center=center, shifted=choice.shifted, change=choice.change
+        )
 
     def grown(self, n: int) -> Sampler:
         """Return the sampler that serves n points. No node moves."""
@@ -128,5 +139,9 @@ class Sampler(Frozen):
         what = what or (f"a rule from {made['search']}" if "search" in made else "the given rule")
         if self.keys is None:
             return what
+        if proposal := self.change.proposal:
+            what += f", {proposal.describe()}"
+        if control := self.change.control:
+            what += f", with a fitted polynomial of {len(control.degrees)} terms as a control"
         how = "digital shift" if self.shifted else "Owen scramble"
         return f"{self.replicates} {how}{'s' * (self.replicates > 1)} of {what}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.types import Array, Floats
 from ..._support import checks, limits
 from ..._support.interval import Interval
+from ...measures.joint.strata import Stratum
 from ...trace import enclose_function
 
 
@@ -61,6 +62,8 @@ class Estimand(NamedTuple):
     units: Any = 0  # with `log`, the means and their proved bounds are over 2 to these powers
     # In place of means: a function of all of a replicate's values, which the run then keeps.
     estimator: Callable[[Floats], Floats] | None = None
+    normalised: bool = False  # the measure is a posterior
+    omit: bool = False  # nodes at which f fails are left out
 
     @classmethod
     def checked(cls, of: Any, controls: Any, log: Any) -> Estimand:
@@ -78,6 +81,20 @@ class Estimand(NamedTuple):
         return self.log or self.of is not None
 
     @property
+    def divisor(self) -> str | None:
+        """What a last column holds, from which follows the total that the means are divided by."""
+        return "weights" if self.normalised else "failures" if self.omit else None
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether the sums keep their powers of two apart, so that they cannot overflow."""
+        return self.log or self.normalised
+
+    def under(self, strata: Sequence[Stratum]) -> Estimand:
+        """Return it for a measure."""
+        return self._replace(normalised=strata[0].is_normalised)
+
+    @property
     def column_units(self) -> Any:
         """`units` for the columns of the sums."""
         return np.ravel(self.units) if np.any(self.units) else 0
@@ -90,7 +107,12 @@ class Estimand(NamedTuple):
     def describe(self) -> dict[str, Any]:
         """Return what a file can hold of it."""
         means = self.controls and self.controls.means.tolist()
-        return {"of": self.of is not None, "controls": means, "log": self.log}
+        return {
+            "of": self.of is not None,
+            "controls": means,
+            "log": self.log,
+            "divisor": self.divisor,
+        }
 
     def reported(self, means: Array, exponents: Array | int = 0) -> Array:
         """Return the means as `of` gets them: with `log`, those of means times 2^exponents."""

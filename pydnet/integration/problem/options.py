@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._support import checks, limits, threads
+from ...adaptation.techniques import OF_RULES, QUICK, TECHNIQUES
 from ...measures.joint.mixture import strata_of
 from ...measures.joint.strata import Stratum
 from .estimand import Controls, Estimand
@@ -17,7 +18,7 @@ from .goal import Goal
 PROOF_KINDS = ("deterministic", "probabilistic")
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(["rule", "n", "weights", "norm", "center", "replicates", "rng"]),
-    **dict.fromkeys(["atol", "rtol", "workers", "of", "controls"]),
+    **dict.fromkeys(["atol", "rtol", "workers", "of", "controls", "adapt"]),
     "p": math.inf,
     "confidence": 0.95,
     "max_n": 2**30,
@@ -32,6 +33,18 @@ _CONFLICTS = {
     ("prove", "norm"): "prove finds weights and norm itself; give it or them, not both",
     ("prove", "controls"): "controls cannot lower a proved bound; give them or prove, not both",
     ("weights", "controls"): "controls cannot lower a proved bound; give them or weights, not both",
+    ("adapt", "rule"): "adapt=True chooses the nodes itself; give it or rule, not both",
+    (
+        "adapt",
+        "weights",
+    ): "adapted nodes have no bound from weights; give adapt=True or weights, not both",
+    ("adapt", "prove"): "prove chooses its own nodes; give it or adapt=True, not both",
+    ("adapt", "one replicate"): "adapt=True compares replicates, so it needs 2 or more",
+    ("weights", "posterior"): "weights prove nothing under a Posterior; leave them out",
+    ("prove", "posterior"): (
+        "prove cannot take a Posterior. Integrate the likelihood and its products with f under "
+        "the prior, and divide by of="
+    ),
     ("weights", "weighted nodes"): (
         "weights prove nothing on a Box with an infinite side; give a measure"
     ),
@@ -72,6 +85,7 @@ class Options(NamedTuple):
     seeded: bool
     workers: int
     prove: tuple[str, ...]  # the kinds of proof that will do; none if none is asked for
+    adapt: bool | None
     rule_built: bool = False  # the rules are those that `prove` built
 
     @classmethod
@@ -83,7 +97,7 @@ class Options(NamedTuple):
         options = cls(
             strata,
             Goal.checked(*(given[name] for name in Goal._fields)),
-            Estimand.checked(given["of"], controls, given["log"]),
+            Estimand.checked(given["of"], controls, given["log"]).under(strata),
             _for_each("rule", given["rule"], strata),
             _for_each("weights", given["weights"], strata),
             _for_each("norm", given["norm"], strata),
@@ -94,6 +108,7 @@ class Options(NamedTuple):
             given["rng"] is not None,
             threads.count(given["workers"]),
             _proof_kinds(given["prove"]),
+            None if given["adapt"] is None else checks.flag("adapt", given["adapt"]),
         )
         features = options.features()
         for (first, second), message in _CONFLICTS.items():
@@ -104,6 +119,10 @@ class Options(NamedTuple):
     def features(self) -> dict[str, bool]:
         """Tell which of the things that may conflict are asked for."""
         return {
+            "adapt": self.adapt is True,
+            "one replicate": self.replicates == 1,
+            "posterior": self.estimand.normalised,
+            "rule": self.rule_given,
             "controls": self.estimand.controls is not None,
             "deterministic": self.prove == ("deterministic",),
             "log": self.estimand.log,
@@ -124,3 +143,12 @@ class Options(NamedTuple):
         """Whether only a tolerance is given, so that pydnet chooses the rule and the replicates."""
         free = not self.rule_given and self.goal.n is None and self.replicates is None
         return self.goal.has_tolerance and free
+
+    @property
+    def techniques(self) -> tuple[str, ...]:
+        """Those of `adaptation` that a pilot may try."""
+        if self.adapt is not None:
+            return tuple(TECHNIQUES) * self.adapt
+        if not self.leaves_method_open or self.features()["weights"] or self.estimand.estimator:
+            return ()
+        return QUICK if self.estimand.doubts_constants else OF_RULES

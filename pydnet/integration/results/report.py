@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -14,8 +15,10 @@ from ..._support import checks
 from ...trace import NotProvableError
 from ..estimation import distrust
 from ..estimation.distrust import outputs
+from ..estimation.ratios import Ratio
 from ..estimation.replicate_means import missable
-from ..estimation.statistics import Statistics
+from ..estimation.statistics import Statistics, student_quantile
+from ..planning.pilot import Attempts
 from ..planning.plan import Plan
 from ..problem.goal import Goal
 from ..proof.propagate import radii_of, with_rounding
@@ -72,7 +75,9 @@ def _doubts(plan: Plan, goal: Goal, statistics: Statistics) -> list[str]:
             f"the values of control {statistics.fit.doubted.argmax()} contradict its stated mean; "
             "if that is wrong, so is the estimate"
         )
-    if plan.estimand.of is not None and np.isnan(statistics.estimate).any():
+    if plan.estimand.normalised and statistics.ratio and statistics.ratio.log_total < -(2.0**54):
+        doubts.append("the likelihood was 0 at every node")
+    elif plan.estimand.of is not None and np.isnan(statistics.estimate).any():
         doubts.append("of gives NaN at the means")
     if statistics.radius is None or statistics.tail_shape is None:
         return doubts
@@ -115,6 +120,34 @@ def _useless(fields: dict[str, Any], plan: Plan, statistics: Statistics) -> list
     ]
 
 
+def _of_adapting(
+    in_use: Sequence[SamplerState], attempts: Sequence[Attempts], evaluations: int
+) -> list[str]:
+    """Say what adapted nodes may have missed."""
+    notes, proposals = [], [x.sampler.change.proposal for x in in_use]
+    if any(x and x.regions for x in proposals):
+        notes.append(
+            "most nodes were moved to where the integral was found. A further peak or event that "
+            f"none of the {evaluations:,} evaluations came near would be missed"
+        )
+    if (count := sum(x.accumulator.failures.nodes for x in in_use)) and not in_use[0].estimand.omit:
+        notes.append(f"f failed at {count} far nodes of negligible weight, which count as 0")
+    if count := sum(x.failed for x in attempts):
+        notes.append(f"adapted nodes were given up, because f failed at {count} of them")
+    return notes
+
+
+def _evidence(ratio: Ratio, confidence: float) -> dict[str, Any]:
+    """Return the result's fields for the total of a posterior."""
+    if (count := len(ratio.deviations)) == 1:
+        return {"log_evidence": ratio.log_total}
+    error = float(np.hypot.reduce(ratio.deviations)) / math.sqrt(count * (count - 1))
+    radius = student_quantile(count, confidence) * error
+    below = math.log1p(-radius) if radius < 1 else -math.inf
+    interval = ratio.log_total + below, ratio.log_total + math.log1p(radius)
+    return {"log_evidence": ratio.log_total, "log_evidence_interval": interval}
+
+
 def report(
     plan: Plan,
     goal: Goal,
@@ -125,6 +158,7 @@ def report(
     guarantee: str | None,
     doublings: int | None,
     evaluations: int,
+    attempts: Sequence[Attempts],
 ) -> IntegrationResult:
     """Return the result that some samplers give, and warn of what is wrong with it."""
     n, used = max(x.n for x in in_use), sum(x.accumulator.points for x in in_use)
@@ -146,10 +180,13 @@ def report(
     useless = [] if guarantee else _useless(fields, plan, statistics)
     if alarms := [complaint] * bool(complaint) + doubts * (not guarantee) + useless:
         warn(". Also, ".join(map(str, alarms)))
+    notes += _of_adapting(in_use, attempts, evaluations)
     if evaluations > used:
         notes.append(
-            f"{evaluations - used} evaluations were at nodes that the final rule does not have"
+            f"{evaluations - used:,} evaluations were at nodes that the final rule does not have"
         )
+    if plan.estimand.normalised and statistics.ratio:
+        fields |= _evidence(statistics.ratio, goal.confidence)
     if statistics.radius is not None:
         with np.errstate(invalid="ignore"):
             fields["interval"] = tuple(

@@ -49,6 +49,10 @@ class IntegrationResult(Tabulated):
         The points that gave the estimate.
     control_coefficients : ndarray or None
         One row for each control: the multiple of it that was taken from f.
+    log_evidence : float or None
+        Under a `Posterior`: the logarithm of the likelihood's integral against the prior.
+    log_evidence_interval : tuple or None
+        Estimated. The tolerance does not apply to it.
     """
 
     estimate: Any
@@ -69,6 +73,8 @@ class IntegrationResult(Tabulated):
     replicate_means: Any = None
     method: str = ""
     control_coefficients: Any = None
+    log_evidence: float | None = None
+    log_evidence_interval: tuple[float, float] | None = None
 
     def rows(self) -> list[tuple[str, ...]]:
         """Return the cells of its table."""
@@ -88,6 +94,8 @@ class IntegrationResult(Tabulated):
             elif value is not None:
                 shown = _rounded_up(value) if name.endswith("bound") else text(value, 3)
                 rows.append((name, f"{shown} ({remark})"))
+        if self.log_evidence is not None:
+            rows.append(("log_evidence", text(self.log_evidence, 8)))
         if self.guarantee:
             rows.append(("guarantee", self.guarantee))
         parts = f" ({self.replicates} replicates of {self.n:,})" if self.replicates > 1 else ""

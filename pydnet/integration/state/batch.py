@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._core.types import Floats
 from ..._support.frozen import Frozen, cached
-from ..evaluation.nodes import Nodes, Span, size_of
+from ..evaluation.nodes import BaseNodes, Draw, Span, size_of
 
 
 class Batch(Frozen):
@@ -20,35 +20,38 @@ class Batch(Frozen):
     spans : tuple
         The replicate, the first index and the end of each range of points in it.
     strand : int
-        The part of a mixture that it is from, or 1 for a rule that was built after a pilot run.
+        The part of a mixture that it is from; a higher number for a pilot or an adapted rule.
     origin : str
         A digest of the run's rule, scrambles and measure.
-    nodes : Nodes
+    nodes : BaseNodes
         What makes `x`; for pydnet's own packages.
     """
 
     spans: tuple[Span, ...]
     strand: int
     origin: str
-    nodes: Nodes | None
+    nodes: BaseNodes | None
 
-    def __init__(self, spans: tuple[Span, ...], strand: int, origin: str, nodes: Nodes) -> None:
+    def __init__(self, spans: tuple[Span, ...], strand: int, origin: str, nodes: BaseNodes) -> None:
         self._set(spans=spans, strand=strand, origin=origin, nodes=nodes)
+
+    @cached
+    def draw(self) -> Draw:
+        """The nodes before the measure's map; for pydnet's own packages."""
+        assert self.nodes is not None
+        return self.nodes.draw(self.spans)
 
     @cached
     def x(self) -> Floats:
         """The nodes, as the rows of an (n, s) array. They are made on first use."""
         assert self.nodes is not None
-        z = vars(self).pop("_cache_z", None)
-        return self.nodes.at(self.spans) if z is None else self.nodes.image(z)
+        return self.nodes.image(self.draw)
 
     def prepared(self) -> Batch:
         """Do as much of `x` as calls no code of a user's map; for another thread."""
         assert self.nodes is not None
-        if self.nodes.transform is None or self.nodes.transform.thread_safe:
-            self._set(_cache_x=self.x)
-        else:
-            self._set(_cache_z=self.nodes.unmapped(self.spans))
+        safe = self.nodes.transform is None or self.nodes.transform.thread_safe
+        getattr(self, "x" if safe else "draw")
         return self
 
     @property

@@ -20,14 +20,14 @@ class PendingPoints:
         """Whether every point is told."""
         return not self.pending and not self._open
 
-    def extend(self, n: int, replicates: int, told: Iterable[Span]) -> None:
+    def extend(self, n: int, replicates: range, told: Iterable[Span]) -> None:
         """Open all the points below n that are neither told nor pending."""
         taken = [*told, *(span for spans in self.pending for span in spans)]
-        taken += [Span(replicate, n, n) for replicate in range(replicates)]
+        taken += [Span(replicate, n, n) for replicate in replicates]
         gaps, last = [], Span(-1, 0, 0)
         for span in sorted(taken):
             start = last.stop if last.replicate == span.replicate else 0
-            if start > span.start or span.stop > n or not 0 <= span.replicate < replicates:
+            if start > span.start or span.stop > n or span.replicate not in replicates:
                 raise ValueError("its ranges of points overlap, or lie outside the run")
             if start < span.start:
                 gaps.append(Span(span.replicate, start, span.start))

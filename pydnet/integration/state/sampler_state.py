@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
+from ..._core.types import Floats
 from ..estimation.replicate_means import ReplicateMeans, estimated_by, means_of
-from ..evaluation.accumulator import Accumulator
+from ..evaluation.accumulator import Accumulator, Summary
 from ..evaluation.nodes import Nodes, Reading, Span
 from ..planning.plan import Plan
 from ..planning.sampler import Sampler
@@ -31,12 +33,13 @@ class SamplerState:
             accumulator or Accumulator(sampler.replicates),
             PendingPoints(pending),
         )
-        self.points.extend(n, sampler.replicates, self.accumulator.spans())
+        self.points.extend(n, range(sampler.replicates), self.accumulator.spans())
         grain = max((1 << n.bit_length() - 1) // self.blocks, 1) if self.blocks else _NO_GRAIN
         stratum, estimand = sampler.stratum, plan.estimand
         kept = n if estimand.estimator else plan.kept * (sampler in plan.samplers)
+        watched = "reweighing" in plan.techniques
         reading = Reading(
-            stratum.weights, estimand.controls, estimand.log, sampler.formula, grain, kept
+            stratum.weights, estimand, sampler.formula, grain, kept, sampler.change, watched
         )
         laws, rules = stratum.product.laws, sampler.rules(n)
         self.nodes = Nodes(
@@ -49,12 +52,32 @@ class SamplerState:
         """The number of values that are not told."""
         return self.n * self.sampler.replicates - self.accumulator.points
 
+    @property
+    def told(self) -> int:
+        """The number of values that are."""
+        return self.accumulator.points
+
+    def add(self, summary: Summary) -> None:
+        """Take in a batch."""
+        self.accumulator.add(summary, self.nodes.reading)
+
+    def striking(self) -> tuple[Floats, Floats | None]:
+        """Return the nodes of the largest values in normal coordinates, and ln of their weights."""
+        places = dict.fromkeys(x[1:] for x in self.accumulator.largest if x.size > -math.inf)
+        return self.nodes.normals([Span(k, i, i + 1) for k, i in places or [(0, 0)]])
+
     def means(self, confidence: float) -> ReplicateMeans:
         """Return the means, once every value is in."""
         if self._means is None:
             blocks = self.blocks * (self.n >= self.blocks)
             self._means = means_of(
-                self.accumulator, self.n, blocks, confidence, self.sampler.stratum, self.estimand
+                self.accumulator,
+                self.n,
+                blocks,
+                confidence,
+                self.sampler.stratum,
+                self.estimand,
+                self.nodes.may_fail,
             )
             if (estimator := self.estimand.estimator) and (
                 values := self.accumulator.kept

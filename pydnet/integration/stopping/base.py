@@ -49,6 +49,11 @@ class StoppingRule(abc.ABC):
     def applies(self) -> bool:
         """Tell whether this is the rule for the goal and the plan."""
 
+    @property
+    def explores(self) -> bool:
+        """Whether a pilot may come before a larger size."""
+        return self.adapts
+
     def first_size(self) -> int:
         """Return the points of a replicate to begin with."""
         return self.start

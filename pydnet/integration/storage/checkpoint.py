@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import math
 from typing import Any
@@ -10,20 +11,26 @@ import numpy as np
 
 from ..._core.types import Array
 from ..._support import checks, limits
+from ...adaptation.observed import Change
+from ...adaptation.techniques import QUICK, TECHNIQUES
 from ...io import container
 from ...io.atomic import replacing
 from ...io.hdf5 import rule_fields, rule_in
 from ...nets import Rule
-from ..evaluation.accumulator import Accumulator, extremes_kept
+from ..evaluation.accumulator import Accumulator, Failures, Largest, extremes_kept
 from ..evaluation.nodes import Span
+from ..planning.pilot import Attempts
 from ..planning.plan import Plan
 from ..problem.goal import Goal
 from ..proof.prover import Promise
+from ..state.part import Part
 from ..state.pending import PendingPoints
 from ..state.sampler_state import SamplerState
-from .saved import History, Saved, SavedState
+from .adapted import change_fields, change_from, pilot_fields, pilot_from
+from .saved import History, Saved, SavedPart, SavedState
 
 FORMAT_VERSION = 2
+_HUGE = 1e300  # JSON has no infinity
 _DATASETS = {  # of a sampler, beside those of its rule: their types and dimensions
     "settings": ("u1", 1),
     "scrambles": ("<u8", 2),
@@ -36,6 +43,7 @@ _DATASETS = {  # of a sampler, beside those of its rule: their types and dimensi
     "exponents": ("<i8", 1),
     "pilot": ("<f8", 3),
     "pending": ("<i8", 2),
+    "change": ("<f8", 1),  # since format 2
 }
 
 
@@ -50,7 +58,12 @@ def _arrays(state: SamplerState) -> dict[str, Array]:
         state.sampler.promise,
     )
     product = sampler.stratum.product
+    change, numbers = change_fields(sampler.change)
+    count, log_weight = accumulator.failures
     settings = {
+        "change": change,
+        "failures": [count, log_weight if count else 0],
+        "largest": [(max(x.size, -_HUGE), *x[1:]) for x in accumulator.largest],
         "n": state.n,
         "center": sampler.center,
         "shifted": sampler.shifted,
@@ -82,30 +95,43 @@ def _arrays(state: SamplerState) -> dict[str, Array]:
         "exponents": accumulator.exponents,
         "pilot": np.empty((0, 0, 0)) if accumulator.kept is None else accumulator.kept,
         "pending": np.reshape(pending, (-1, 4)),
+        "change": numbers,
     }
     return {key: array.astype(_DATASETS[key][0]) for key, array in arrays.items()}
 
 
-def write(name: str, plan: Plan, goal: Goal, states: list[SamplerState], history: History) -> None:
+def write(name: str, plan: Plan, goal: Goal, parts: list[Part], history: History) -> None:
     """Replace a file by a run."""
+    states = {
+        k + len(parts) * i: x for k, part in enumerate(parts) for i, x in part.samplers.items()
+    }
+    pilots = {
+        k: pilot_fields(x.pilot.rounds, x.pilot.points.pending)
+        for k, x in enumerate(parts)
+        if x.pilot
+    }
     settings = {
         "goal": goal._asdict(),
         "estimand": plan.estimand.describe(),
         "rule_given": plan.rule_given,
         "chosen": plan.chosen,
         "parts": len(plan.samplers),
-        "strands": len(states),
+        "strands": list(states),
+        "techniques": plan.techniques,
+        "attempts": [dataclasses.asdict(x.attempts) for x in parts],
+        "pilots": {k: fields for k, (fields, _) in pilots.items()},
         **history._asdict(),
     }
     attributes: dict[str, Any] = {}
     datasets: dict[str, Array] = {}
     own, rules = {"run": _encoded(settings)}, []
-    for k, state in enumerate(states):
+    for k, state in states.items():
         facts, arrays = rule_fields(state.sampler.base)
         attributes |= {f"{k}.{key}": value for key, value in facts.items()}
         datasets |= {f"{k}.{key}": value for key, value in arrays.items()}
         own |= {f"{k}.{key}": value for key, value in _arrays(state).items()}
         rules.append(facts["sha256"])
+    own |= {f"pilot.{k}": numbers.astype("<f8") for k, (_, numbers) in pilots.items()}
     if max(array.nbytes for array in own.values()) > limits.STORED_BYTES:
         raise ValueError(f"the run is past the limit of {limits.STORED_BYTES} bytes for a dataset")
     attributes["run_sha256"] = container.digest(rules, own.items())
@@ -120,56 +146,88 @@ def read(name: str) -> Saved:
         return container.decoded(name, stream, "run", FORMAT_VERSION, lambda x: _saved(name, x))
 
 
+def _of_format_1(settings: dict[str, Any], parts: int) -> dict[str, Any]:
+    """Return the settings that format 1 lacks. It had at most one adapted rule, for one part."""
+    count = checks.integer("strands", settings["strands"], parts, parts + (parts == 1))
+    attempts = [dataclasses.asdict(Attempts()) for _ in range(parts)]
+    attempts[0] |= {"spent": settings["discarded"], "log": [("search", 512)] * (count - parts)}
+    techniques = QUICK if settings["chosen"] and parts == 1 else ()
+    return {"strands": range(count), "attempts": attempts, "techniques": techniques, "pilots": {}}
+
+
 def _saved(name: str, file: container.Contents) -> Saved:
     own = {"run": file.dataset("run", "u1", 1)}
     settings = json.loads(own["run"].tobytes())
     parts = checks.integer("parts", settings["parts"], 1, limits.MIXTURE)
-    count = checks.integer("strands", settings["strands"], parts, parts + (parts == 1))
-    views = [file.within(f"{k}.") for k in range(count)]
-    arrays = [{key: x.dataset(key, *kind) for key, kind in _DATASETS.items()} for x in views]
-    own |= {f"{k}.{key}": array for k, x in enumerate(arrays) for key, array in x.items()}
+    if first_format := isinstance(settings["strands"], int):
+        settings |= _of_format_1(settings, parts)
+    strands = [checks.integer("strands", k) for k in settings["strands"]]
+    views = [file.within(f"{k}.") for k in strands]
+    names = list(_DATASETS)[: len(_DATASETS) - first_format]
+    arrays = [{key: x.dataset(key, *_DATASETS[key]) for key in names} for x in views]
+    own |= {f"{k}.{key}": array for k, x in zip(strands, arrays) for key, array in x.items()}
+    own |= {f"pilot.{k}": file.dataset(f"pilot.{k}", "<f8", 1) for k in settings["pilots"]}
     checksum = container.digest([x.attribute("sha256") for x in views], own.items())
     if checksum != file.attribute("run_sha256"):
         raise ValueError("its contents fail their checksum")
-    controls, doublings = len(settings["estimand"]["controls"] or ()), settings["doublings"]
-    states = [_state(rule_in(view), x, controls) for view, x in zip(views, arrays)]
-    if len({len(x.accumulator.forests) for x in states}) > 1:
+    estimand, doublings = {"divisor": None} | settings["estimand"], settings["doublings"]
+    extra = len(estimand["controls"] or ()) + bool(estimand["divisor"])
+    states = {k: _state(rule_in(view), x, extra) for k, view, x in zip(strands, views, arrays)}
+    if len({len(x.accumulator.forests) for x in states.values()}) > 1:
         raise ValueError("its parts differ in their replicates")
+    saved_parts = []
+    for k in range(parts):
+        record, pilot = settings["attempts"][k], settings["pilots"].get(str(k))
+        log = [
+            (checks.choice("technique", x, TECHNIQUES), checks.integer("n", n))
+            for x, n in record["log"]
+        ]
+        spent, failed = (checks.integer(key, record[key]) for key in ("spent", "failed"))
+        saved_parts.append(
+            SavedPart(
+                {0: states[k]} | {i // parts: x for i, x in states.items() if i % parts == k},
+                Attempts(log, spent, checks.flag("settled", record["settled"]), failed),
+                pilot and pilot_from(pilot, own[f"pilot.{k}"]),
+            )
+        )
     history = History(
         None if doublings is None else checks.integer("doublings", doublings),
-        checks.integer("discarded", settings["discarded"]),
         str(settings["origin"]),
         checks.instance("info", settings["info"], dict, "a JSON object"),
     )
     return Saved(
         name,
         Goal.checked(**settings["goal"]),
-        {key: settings["estimand"][key] for key in ("of", "controls", "log")},
+        {key: estimand[key] for key in ("of", "controls", "log", "divisor")},
         checks.flag("rule_given", settings["rule_given"]),
         checks.flag("chosen", settings["chosen"]),
-        parts,
-        states,
+        tuple(checks.choice("technique", x, TECHNIQUES) for x in settings["techniques"]),
+        saved_parts,
         history,
     )
 
 
-def _state(base: Rule, arrays: dict[str, Array], controls: int) -> SavedState:
+def _state(base: Rule, arrays: dict[str, Array], extra: int) -> SavedState:
     settings = json.loads(arrays["settings"].tobytes())
     keys = arrays["scrambles"].astype(np.uint64) if arrays["scrambles"].size else None
     index, replicates = arrays["marginals"].astype(np.intp), 1 if keys is None else len(keys)
+    change = Change()
+    if "change" in arrays:
+        change = change_from(settings["change"], arrays["change"], len(index))
+    s = change.proposal.coordinates if change.proposal else len(index)
     if (keys is not None and keys.shape[1] != base.s * base.interlacing) or not (
-        len(index) == base.s and 0 <= index.min() <= index.max() < len(arrays["signatures"])
+        s == base.s and 0 <= index.min() <= index.max() < len(arrays["signatures"])
     ):
         raise ValueError("its rule, scrambles and marginals do not fit together")
     accumulator, n = (
-        _accumulator(settings, arrays, replicates, controls),
+        _accumulator(settings, arrays, replicates, extra),
         checks.integer("n", settings["n"], 1, base.n),
     )
     batches: dict[int, list[Span]] = {}
     for number, *span in arrays["pending"].tolist():
         batches.setdefault(number, []).append(Span(*span))
     pending = list(map(tuple, batches.values()))
-    PendingPoints(pending).extend(n, replicates, accumulator.spans())
+    PendingPoints(pending).extend(n, range(replicates), accumulator.spans())
     return SavedState(
         base,
         keys,
@@ -183,11 +241,12 @@ def _state(base: Rule, arrays: dict[str, Array], controls: int) -> SavedState:
         n,
         accumulator,
         pending,
+        change,
     )
 
 
 def _accumulator(
-    settings: dict[str, Any], arrays: dict[str, Array], replicates: int, controls: int
+    settings: dict[str, Any], arrays: dict[str, Array], replicates: int, extra: int
 ) -> Accumulator:
     accumulator, columns = Accumulator(replicates), 0
     if settings["shape"] is not None:
@@ -203,7 +262,21 @@ def _accumulator(
             arrays["exponents"],
         )
         accumulator.kept = arrays["pilot"].astype(float) if arrays["pilot"].size else None
-        columns = (math.prod(accumulator.shape) + controls) * (1 + accumulator.is_complex)
+        if accumulator.kept is not None and "change" not in arrays:  # format 1 had no weights here
+            accumulator.kept = np.pad(accumulator.kept, ((0, 0), (0, 0), (0, 1)))
+        if (failures := settings.get("failures", [0]))[0]:
+            accumulator.failures = Failures(
+                checks.integer("failures", failures[0]), float(failures[1])
+            )
+        accumulator.largest = [
+            Largest(
+                float(x) if x > -_HUGE else -math.inf,
+                checks.integer("replicate", k, 0, replicates - 1),
+                checks.integer("point", i, 0, settings["n"] - 1),
+            )
+            for x, k, i in settings.get("largest", ())
+        ]
+        columns = (math.prod(accumulator.shape) + extra) * (1 + accumulator.is_complex)
     heaps = (2, extremes_kept(accumulator.shape or ()), columns) if columns else (2, 0, 0)
     shapes = arrays["sums"].shape, accumulator.extremes.shape, accumulator.exponents.shape
     if shapes != ((len(arrays["trees"]), 3, columns), heaps, (columns,)):

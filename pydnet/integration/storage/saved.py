@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.types import Array, Floats, Words
+from ...adaptation.observed import Change
 from ...io import container
 from ...measures.joint.strata import Stratum
 from ...nets import Rule
@@ -16,11 +17,15 @@ from ...trace import restore_weights
 from ...weights.records import weights_from
 from ..evaluation.accumulator import Accumulator
 from ..evaluation.nodes import Span
+from ..planning.pilot import Attempts
 from ..planning.plan import Plan
 from ..planning.sampler import Sampler
 from ..problem.estimand import Estimand
 from ..problem.goal import Goal
 from ..proof.prover import Promise
+from ..state.part import Part
+from ..state.pilot_state import Rounds
+from ..state.sampler_state import SamplerState
 
 _SAME_IMAGE = 2.0**-40  # of their range: two machines may differ by this much in a map's values
 
@@ -29,7 +34,6 @@ class History(NamedTuple):
     """What a run knows beside its samplers and their sums."""
 
     doublings: int | None  # see `Stage`
-    discarded: int  # evaluations at nodes that have moved
     origin: str
     info: dict[str, Any]
 
@@ -49,6 +53,7 @@ class SavedState(NamedTuple):
     n: int
     accumulator: Accumulator
     pending: list[tuple[Span, ...]]
+    change: Change
 
     def difference(self, stratum: Stratum) -> str | None:
         """Say how a part of a measure differs from the saved one."""
@@ -68,6 +73,30 @@ class SavedState(NamedTuple):
         return None if same else "its map gives other nodes"
 
 
+class SavedPart(NamedTuple):
+    """A `Part` without its measure."""
+
+    samplers: dict[int, SavedState]
+    attempts: Attempts
+    pilot: tuple[Rounds, list[tuple[Span, ...]]] | None  # with its pending batches
+
+    def restored(self, plain: Sampler, plan: Plan, keep_pending: bool) -> Part:
+        """Return the part, given its plain sampler."""
+        states = {}
+        for number, x in self.samplers.items():
+            own = {"base": x.base, "keys": x.keys, "center": x.center, "shifted": x.shifted}
+            sampler = plain.but(**own, change=x.change) if number else plain
+            states[number] = SamplerState(
+                sampler, plan, x.n, x.accumulator, x.pending * keep_pending
+            )
+        part = Part(states[0], self.attempts)
+        part.samplers = states
+        if self.pilot:
+            rounds, pending = self.pilot
+            part.pilot = part.pilot_of(plan, rounds, len(self.attempts.log), pending * keep_pending)
+        return part
+
+
 class Saved(NamedTuple):
     """The contents of a file."""
 
@@ -76,9 +105,14 @@ class Saved(NamedTuple):
     estimand: dict[str, Any]
     rule_given: bool
     chosen: bool
-    parts: int  # of the measure; a further state is that of an adapted sampler
-    states: list[SavedState]
+    techniques: tuple[str, ...]
+    parts: list[SavedPart]
     history: History
+
+    @property
+    def states(self) -> list[SavedState]:
+        """The plain sampler of each part."""
+        return [x.samplers[0] for x in self.parts]
 
     def refusal(self, argument: str, detail: str) -> ValueError:
         """Return the error for an argument that is not the saved one."""
@@ -89,14 +123,16 @@ class Saved(NamedTuple):
 
     def _check(self, strata: Sequence[Stratum], estimand: Estimand) -> None:
         """Refuse other nodes, or other sums of their values."""
-        if len(strata) != self.parts:
-            raise self.refusal("measure", f"it has {self.parts} parts, not {len(strata)}")
+        if len(strata) != len(self.parts):
+            raise self.refusal("measure", f"it has {len(self.parts)} parts, not {len(strata)}")
         for saved, stratum in zip(self.states, strata):
             if difference := saved.difference(stratum):
                 raise self.refusal("measure", difference)
         own, stored = estimand.describe(), self.estimand
         if own["log"] != stored["log"]:
             raise self.refusal("log", f"it has log={stored['log']}")
+        if (own["divisor"] == "weights") != (stored["divisor"] == "weights"):
+            raise self.refusal("measure", "one is a Posterior, and the other is not")
         if own["controls"] != stored["controls"]:
             raise self.refusal("controls", f"their means are {stored['controls']}")
 
@@ -118,7 +154,15 @@ class Saved(NamedTuple):
             samplers.append(
                 Sampler(stratum, saved.base, saved.keys, saved.center, promise, workers)
             )
-        return Plan(samplers, estimand, self.rule_given, self.chosen)
+        promised = any(x.promise.weights is not None for x in samplers)
+        return Plan(
+            samplers,
+            estimand,
+            self.rule_given,
+            self.chosen,
+            False,
+            self.techniques * (not promised),
+        )
 
     def adopted(self, plan: Plan, seeded: bool, any_rule: bool) -> Plan:
         """Return a plan with the saved scrambles, or refuse one with other nodes.
@@ -127,8 +171,11 @@ class Saved(NamedTuple):
         of any rule that it chose.
         """
         self._check([x.stratum for x in plan.samplers], plan.estimand)
-        if len(self.states) > self.parts and plan.has_promise:
+        adapted = any(len(x.samplers) > 1 or x.pilot for x in self.parts)
+        if adapted and plan.has_promise:
             raise self.refusal("rule", "it was built after a pilot run, and takes no weights")
+        if adapted and plan.chosen and not plan.techniques:
+            raise self.refusal("adapt", "its nodes were adapted to f")
         for saved, own in zip(self.states, plan.samplers):
             if own.base != saved.base and not (any_rule or (plan.chosen and self.chosen)):
                 raise self.refusal(
@@ -150,4 +197,6 @@ class Saved(NamedTuple):
             raise self.refusal("seed", "rng gives other scrambles; rng=None takes the saved ones")
         pairs = zip(self.states, plan.samplers)
         samplers = [own.but(base=saved.base, keys=saved.keys) for saved, own in pairs]
-        return Plan(samplers, plan.estimand, plan.rule_given, self.chosen, plan.proved)
+        # A pilot needs the first values, which only a run that may adapt has kept.
+        techniques = (plan.techniques or self.techniques * adapted) if self.techniques else ()
+        return Plan(samplers, plan.estimand, plan.rule_given, self.chosen, plan.proved, techniques)

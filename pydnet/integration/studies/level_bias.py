@@ -44,4 +44,6 @@ def bias_of(differences: Array, errors: Array, zero: Array, *, last: bool) -> Bi
     vanished = zero[-1] if last else zero[-VANISHED:].all(axis=0) & (len(zero) >= VANISHED)
     gap = zero[-FITTED:].any(axis=0) & ~vanished
     too_few = len(means) < FITTED and not last
-    return Bias(size, np.asarray(grows.any(axis=0) | irregular | gap | too_few), vanished)
+    return Bias(
+        size, np.asarray(grows.any(axis=0) | irregular | gap | too_few), np.asarray(vanished)
+    )

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..._core.types import Floats
 from ..._support import checks, limits
-from ...measures import Box, Mixture, ProductMeasure
-from ...measures.base import Mapped
+from ...measures import Box, ProductMeasure
 from ...measures.joint.mixture import checked
 from ...measures.joint.product import as_measure
 from ..driver import Running, result_of
@@ -138,7 +137,7 @@ def _independent(measure: Any) -> ProductMeasure:
     measure = checked(measure)
     if isinstance(measure, Box):
         return ProductMeasure.uniform(measure.a, measure.b)
-    if isinstance(measure, Mapped | Mixture):
+    if not isinstance(measure, ProductMeasure):
         raise ValueError(
             f"measure must have independent inputs, and {measure!r} may not; list its marginals"
         )

@@ -25,6 +25,9 @@ GRID_BITS = 16  # the least grid of level sums
 ACCURACY = 2.0**-48  # assumed of a quantile function, relative to the size of its values
 PLAIN_DEPTH = 44  # floats near 1 resolve a tail down to 2 to the minus this
 GRADED_BITS = 22  # from a probability of 2 to the minus this on, an unbounded tail is graded
+FARTHEST = 36.0  # from 0 in a normal coordinate; the density leaves the floats soon after
+_DEEP = 5.2  # in a normal coordinate: from here on, a tail's own quantile function is used
+_TINY, _HUGE = 2.0**-1000, 2.0**1023
 _CUT = 2.0**-50  # in probability: cutting points to 52 digits, and moving them off 0 and 1
 _FAR = 2.0**-20  # the probability past which a tail does not count for a marginal's scale
 _WOBBLE = 2.0**-30  # of the scale: a quantile function may fall by this much between neighbours
@@ -143,6 +146,31 @@ class Law(Frozen):
                         f"the marginal {self.name} has the quantile {x[k]} at {part[k]}"
                     )
             np.clip(x, self.a, self.b, out=part)
+
+    def from_normal(self, z: Floats) -> Floats:
+        """Return Q(Phi(z)) as a new array, also where Phi(z) rounds to 1."""
+        from scipy import special
+
+        if not self.bounded and (x := self.of_normal(z)) is not None:
+            return np.clip(x, -_HUGE, _HUGE)
+        x = np.clip(special.ndtr(z), _TINY, MOST, order="C")
+        self.invert(x.reshape(-1))
+        for upper in self.unbounded_sides:
+            far = (z if upper else -z) > _DEEP
+            if far.any() and len(trusted := self.last_quantiles(upper)[0]) > 1:
+                with np.errstate(all="ignore"):
+                    deep = self.tail(np.maximum(special.ndtr(-np.abs(z[far])), trusted[-1]), upper)
+                x[far] = np.where(np.isfinite(deep), deep, x[far])
+        return x
+
+    def normal_limit(self, upper: bool) -> float:
+        """Return how far out `from_normal` follows a tail. Past that, its nodes stay put."""
+        from scipy import special
+
+        if upper not in self.unbounded_sides or self.of_normal(0.0) is not None:
+            return FARTHEST - 1
+        trusted = self.last_quantiles(upper)[0]
+        return -special.ndtri(trusted[-1] if len(trusted) > 1 else LEAST)
 
     @cached
     def _pace(self) -> list[int]:

@@ -69,6 +69,23 @@ class MarginalSet(Frozen):
             if part is not y:
                 y[:, columns] = part
 
+    def from_normal(self, z: Floats) -> Floats:
+        """Return the nodes whose normal coordinates ndtri(cdf(x)) are the rows of z."""
+        x = np.empty(z.shape)
+        for law, columns in self.groups:
+            with naming(columns[0]), np.errstate(over="ignore"):
+                if len(self.distinct) == 1:
+                    return law.from_normal(z)
+                x[:, columns] = law.from_normal(z.take(columns, axis=1))
+        return x
+
+    def past_limits(self, z: Floats) -> Array:
+        """Mark the rows that lie farther out than `from_normal` can follow."""
+        limits = np.array(
+            [[x.normal_limit(upper) for upper in (False, True)] for x in self.distinct]
+        )
+        return ((-z > limits[self.index, 0]) | (z > limits[self.index, 1])).any(axis=1)
+
     def level_sums(self, m: int, workers: int, finer: int = 0) -> list[HaarSums]:
         """Return the level sums of each distinct law, with `finer` more digits if it is quick."""
         keep = len(self.distinct) << max(m + finer, GRID_BITS) <= TABLE_VALUES

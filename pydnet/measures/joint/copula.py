@@ -39,9 +39,11 @@ class _Marginals(Transform):
         x = np.empty(z.shape)
         for law, columns in self.product.laws.groups:
             part = z.take(columns, axis=1)
-            if self.df is not None or (nodes := law.of_normal(part)) is None:
-                nodes = special.ndtr(part) if self.df is None else special.stdtr(self.df, part)
-                law.invert(nodes.reshape(-1))
+            if self.df is None and (nodes := law.of_normal(part)) is None:
+                with np.errstate(over="ignore"):
+                    nodes = law.from_normal(part)
+            elif self.df is not None:
+                law.invert((nodes := special.stdtr(self.df, part)).reshape(-1))
             x[:, columns] = nodes
         return x
 

@@ -23,6 +23,16 @@ if TYPE_CHECKING:
 _WHOLE = 1e-6  # by which probabilities may miss a sum of 1
 
 
+class Reweighed(Measure):
+    """Another measure with a density."""
+
+    prior: Measure
+
+    def reweighed(self, stratum: Stratum) -> Stratum:
+        """Return a part of `prior` with that density."""
+        raise NotImplementedError
+
+
 class Mixture(Measure):
     """With probabilities[k], a point comes from measures[k].
 
@@ -58,9 +68,15 @@ class Mixture(Measure):
                 f"probabilities must be {len(measures)} numbers that sum to 1, not {len(p)} that "
                 f"sum to {p.sum()}"
             )
-        parts = tuple(_part(x, f"measures[{k}]") for k, x in enumerate(measures))
+        parts = tuple(checked(x, f"measures[{k}]") for k, x in enumerate(measures))
         self._set(measures=parts, _probabilities=p / math.fsum(p))
-        checks.integer("the number of parts of measures", len(strata_of(self)), 1, limits.MIXTURE)
+        strata = strata_of(self)
+        checks.integer("the number of parts of measures", len(strata), 1, limits.MIXTURE)
+        if any(x.is_normalised for x in strata):
+            raise ValueError(
+                "a Posterior cannot be a part of a Mixture. Integrate under each part, and add the "
+                "results; or give the Mixture to Posterior as its prior"
+            )
 
     @property
     def probabilities(self) -> Floats:
@@ -71,15 +87,12 @@ class Mixture(Measure):
         return f"Mixture({len(self.measures)} parts)"
 
 
-def _part(given: Any, name: str) -> Measure:
-    single = isinstance(given, Marginal) or (hasattr(given, "support") and not entries_of(given))
-    return checked([given] if single else given, name)
-
-
 def checked(measure: Any, name: str = "measure") -> Measure:
     """Return the measure that an argument stands for."""
     if isinstance(measure, Measure):
         return measure
+    if isinstance(measure, Marginal) or (hasattr(measure, "support") and not entries_of(measure)):
+        measure = [measure]
     multivariate = None if isinstance(measure, list | tuple) else from_multivariate(measure)
     return multivariate or as_measure(measure, name=name)
 
@@ -96,6 +109,8 @@ def strata_of(measure: Any) -> tuple[Stratum, ...]:
             for part, p in zip(measure.measures, measure.probabilities.tolist())
             for x in (strata_of(part) if p else ())
         )
+    if isinstance(measure, Reweighed):
+        return tuple(map(measure.reweighed, strata_of(measure.prior)))
     if isinstance(measure, Mapped):
         outer = measure.transform
         return tuple(

@@ -78,6 +78,16 @@ class Stratum(NamedTuple):
         return self.transform is None and not self.weights and self.share.lo == self.share.hi == 1
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether all its marginals are, and it has no weights."""
+        return all(laws.bounded for laws in self.all_laws) and not self.weights
+
+    @property
+    def is_normalised(self) -> bool:
+        """Whether it belongs to a measure that is divided by its total."""
+        return any(x.normalised for x in self.weights)
+
+    @property
     def varies(self) -> bool:
         """Whether it is more than one point."""
         return bool(np.any(self.product.box.lengths > 0))

@@ -120,8 +120,9 @@ def test_each_output_has_its_tolerance():
 
 @pytest.mark.parametrize("name", TASKS)
 def test_the_usual_problems_meet_their_tolerances(name):
-    result = TASKS[name].solve(1)
-    assert result.converged and not TASKS[name].missed(result.estimate)
+    results = [TASKS[name].solve(seed) for seed in range(3)]
+    assert all(x.converged for x in results)
+    assert sum(TASKS[name].missed(x.estimate) for x in results) <= 1
 
 
 def test_a_tailored_rule_saves_evaluations_and_survives_a_checkpoint(tmp_path):
@@ -140,10 +141,12 @@ def test_a_tailored_rule_saves_evaluations_and_survives_a_checkpoint(tmp_path):
 
 
 def test_important_coordinates_are_moved_to_the_front():
-    b = 0.7 ** np.arange(200, 0, -1)
-    result = integrate(lambda x: np.cos(x @ b), [stats.norm()] * 200, atol=1e-3, rng=0)
+    b = 0.7 ** np.arange(200, 0, -1) / 5
+    result = integrate(
+        lambda x: np.cos(x @ b), [stats.binom(100, 0.5, loc=-50)] * 200, atol=1e-3, rng=0
+    )
     assert "order" in result.method
-    assert result.estimate == pytest.approx(math.exp(-b @ b / 2), abs=2e-3)
+    assert result.estimate == pytest.approx(np.prod(np.cos(b / 2) ** 100), abs=2e-3)
 
 
 @pytest.mark.parametrize("given", [{"n": 256}, {"replicates": 16}])

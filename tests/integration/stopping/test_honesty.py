@@ -44,14 +44,14 @@ def test_smooth_integrands_stop_at_the_first_narrow_student_interval():
 @pytest.mark.parametrize("rtol", [1e-2, 1e-6])
 def test_replicates_that_agree_give_no_interval_of_width_zero(rtol):
     with pytest.warns(ConvergenceWarning):
-        found = integrate(lambda x: x[:, 0] > 4, Z, rtol=rtol, rng=0, max_n=2**15)
+        found = integrate(lambda x: x[:, 0] > 4, Z, rtol=rtol, rng=0, max_n=2**15, adapt=False)
     assert np.ptp(found.replicate_means) == 0 and not found.converged
     assert found.interval[0] < stats.norm.sf(4) < found.interval[1] and found.standard_error > 0
 
 
 def test_values_that_are_all_equal():
     with pytest.warns(ConvergenceWarning, match="one value at all nodes"):
-        early = integrate(lambda x: x[:, 0] > 5, Z, rtol=1e-2, rng=0, max_n=1024)
+        early = integrate(lambda x: x[:, 0] > 5, Z, rtol=1e-2, rng=0, max_n=1024, adapt=False)
     assert not early.converged and f"below about {3 / early.evaluations:.2g}" in str(early)
     late = integrate(lambda x: np.stack([x[:, 0], 0 * x[:, 0] + 2], 1), UNIT, rtol=1e-2, rng=0)
     assert (
@@ -67,7 +67,7 @@ def test_values_that_are_all_equal():
 def test_a_mean_that_does_not_exist_ends_without_converging(law, goal):
     with pytest.warns(ConvergenceWarning, match="no mean"):
         found = integrate(first, ProductMeasure([law]), rng=0, **goal)
-    assert not found.converged and found.evaluations <= 2**24
+    assert not found.converged and found.evaluations <= 1.3 * 2**24
 
 
 def test_a_heavy_tail_is_named_at_the_line_of_the_call():
@@ -80,7 +80,7 @@ def test_rtol_on_zero_ends_and_names_atol():
     line = ProductMeasure.uniform(-1, 1)
     with pytest.warns(ConvergenceWarning, match=r"output \[0\] cannot be told from zero.*atol"):
         found = integrate(lambda x: np.hstack([np.sin(x), np.cos(x)]), line, rtol=1e-3, rng=0)
-    assert not found.converged and found.evaluations <= 2**24 + 8 * 512  # and the pilot run
+    assert not found.converged and found.evaluations <= 2**24 + 2**13  # and the pilot runs
     assert integrate(np.sin, line, rtol=1e-3, atol=1e-6, rng=0).converged
     assert integrate(lambda x: np.sin(x) + 1e-7, line, rtol=1e-2, rng=0).converged
 

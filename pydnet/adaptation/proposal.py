@@ -1,0 +1,127 @@
+"""A mixture of normal distributions that the nodes follow in place of the standard one.
+
+Every product measure has normal coordinates z = ndtri(u). A node drawn there from a density q
+counts with the weight phi(z) / q(z), so the estimate is unbiased for any q that is positive.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core import linear
+from .._core.types import Array, Floats
+from .._support.frozen import Frozen, cached
+from ..measures.joint.gaussian import normals
+
+SLOTS = 64  # equal parts of the first coordinate, which are shared out among the components
+
+
+def normal_coordinates(u: Floats) -> Floats:
+    """Replace points of the cube by their normal quantiles, and return them."""
+    normals(1).laws.distinct[0].invert(u.reshape(-1))
+    return u
+
+
+def _times(rows: Floats, panels: Floats, width: int) -> Floats:
+    """Multiply so that the bits of a row do not depend on the other rows, as BLAS's may."""
+    return (
+        linear.affine(np.ascontiguousarray(rows), panels, np.zeros(width)) if width else rows[:, :0]
+    )
+
+
+class Component(Frozen):
+    """A normal law with the deviations `scales` along orthonormal `axes`, and 1 across them.
+
+    The first coordinates of a rule, which are its best, run along the axes.
+    """
+
+    mean: Floats
+    axes: Floats  # a column each
+    scales: Floats
+
+    def __init__(self, mean: Floats, axes: Floats, scales: Floats) -> None:
+        self._set(mean=mean, axes=np.ascontiguousarray(axes), scales=scales)
+
+    @classmethod
+    def standard(cls, s: int) -> Component:
+        """Return the measure itself."""
+        return cls(np.zeros(s), np.zeros((s, 0)), np.zeros(0))
+
+    @cached
+    def _panels(self) -> tuple[Floats, Floats, Floats]:
+        """The axes, and the two factors of I - Q^T, where Q is a product of reflections whose first
+        columns are the axes, up to their signs. So a node costs s times their number."""
+        raw, factors = np.linalg.qr(self.axes, mode="raw")
+        vectors = np.tril(raw.T, -1) + np.eye(*self.axes.shape)
+        triangle = np.diag(factors)
+        for k in range(1, len(factors)):
+            triangle[:k, k] = -factors[k] * triangle[:k, :k] @ (vectors[:, :k].T @ vectors[:, k])
+        first, second, third = map(linear.panels_of, (self.axes, vectors, triangle.T @ vectors.T))
+        return first, second, third
+
+    def place(self, y: Floats) -> Floats:
+        """Turn standard normal rows into rows of this law. They may be overwritten."""
+        if rank := len(self.scales):
+            y[:, :rank] *= self.scales
+            y -= _times(_times(y, self._panels[1], rank), self._panels[2], y.shape[1])
+        y += self.mean
+        return y
+
+    def log_density(self, z: Floats) -> Floats:
+        """Return it at each row, but for the constant that all normal densities share."""
+        gaps, rank = z - self.mean, len(self.scales)
+        along = _times(gaps, self._panels[0], rank) if rank else gaps[:, :0]
+        across = (gaps * gaps).sum(axis=1) - (along * along).sum(axis=1) if rank < z.shape[1] else 0
+        along /= self.scales
+        return -(across + (along * along).sum(axis=1)) / 2 - math.fsum(np.log(self.scales))
+
+
+class Proposal(Frozen):
+    """With several components, a rule has one more coordinate, the first, which picks one."""
+
+    components: tuple[Component, ...]
+    slots: Array  # of each component; they add up to SLOTS
+    regions: int  # that a search for the integral found; 0 if the nodes are only turned and widened
+
+    def __init__(self, components: Sequence[Component], slots: Array, regions: int = 0) -> None:
+        self._set(components=tuple(components), slots=np.asarray(slots), regions=regions)
+
+    @property
+    def coordinates(self) -> int:
+        """Those that a rule needs."""
+        return len(self.components[0].mean) + (len(self.components) > 1)
+
+    def draw(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the nodes of some points, which may be overwritten, and ln of their weights."""
+        if len(self.components) == 1:
+            y, (only,) = normal_coordinates(points), self.components
+            # A rotation keeps lengths, so only the scaled coordinates count.
+            squares = np.square(y[:, : len(only.scales)]) * (1 - only.scales**2)
+            if not only.mean.any():
+                return only.place(y), squares.sum(axis=1) / 2 + math.fsum(np.log(only.scales))
+            z = only.place(y)
+        else:
+            owners = np.repeat(np.arange(len(self.slots)), self.slots)
+            owners = owners[np.minimum(points[:, 0] * SLOTS, SLOTS - 1).astype(np.intp)]
+            z = normal_coordinates(np.ascontiguousarray(points[:, 1:]))
+            for k, component in enumerate(self.components):
+                if len(rows := np.flatnonzero(owners == k)):
+                    z[rows] = component.place(z[rows])
+        return z, -(z * z).sum(axis=1) / 2 - self.log_density(z)
+
+    def log_density(self, z: Floats) -> Floats:
+        """Return that of the whole mixture, as `Component.log_density` does."""
+        total = np.full(len(z), -math.inf)
+        for component, slots in zip(self.components, self.slots.tolist()):
+            total = np.logaddexp(total, component.log_density(z) + math.log(slots / SLOTS))
+        return total
+
+    def describe(self) -> str:
+        """Say what it does."""
+        if not self.regions:
+            return "rotated and widened along the directions in which f changes most"
+        regions = f"{self.regions} region" + "s" * (self.regions > 1)
+        return f"moved to {regions} of the integral and reweighed"

@@ -1,0 +1,35 @@
+"""The list of techniques, in the order in which they are tried."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from typing import NamedTuple
+
+from . import fit, order, reweighing, rotation, search
+from .observed import Choice, Observed, Steps
+
+
+class Technique(NamedTuple):
+    """A way to choose other nodes or values, from those that were seen."""
+
+    applies: Callable[[Observed], bool]
+    propose: Callable[[Observed], Steps[Choice | None] | Choice | None]
+    cost: Callable[[Observed], int] = lambda seen: 0  # in evaluations, before its trial
+    least_trial: int = 16  # points of a replicate, below which its gain does not show
+    repeated: bool = True  # it is tried again when the run has grown much
+
+    def steps(self, seen: Observed) -> Steps[Choice | None]:
+        """Propose, as a generator even if no values are needed."""
+        proposed = self.propose(seen)
+        return (yield from proposed) if isinstance(proposed, Generator) else proposed
+
+
+TECHNIQUES = {
+    "reweighing": Technique(reweighing.applies, reweighing.reweighed, reweighing.cost),
+    "fit": Technique(fit.applies, fit.fitted, repeated=False),
+    "rotation": Technique(rotation.applies, rotation.rotated, rotation.cost),
+    "search": Technique(search.applies, search.searched, least_trial=search.LEAST_N),
+    "order": Technique(order.applies, order.reordered, least_trial=128, repeated=False),
+}
+QUICK = tuple(name for name in TECHNIQUES if name != "fit")  # that compute little
+OF_RULES = "search", "order"  # that leave the values as they are
