@@ -1,7 +1,9 @@
-"""Drive a simulator in another language through the command and CSV files.
+"""Rank the inputs of a simulator in another language, through the command and CSV files.
 
-The simulator here is an awk program that knows nothing of pydnet: it reads a row for each node, and
-prints a value for each. On a batch queue, each job would run it and then `pydnet run tell`.
+The simulator is an awk program that knows nothing of pydnet: it reads a row for each run, and
+prints
+the row's id and a value. One of its runs fails once. On a batch queue, each job would run it and
+then `pydnet run tell`.
 """
 
 import json
@@ -12,7 +14,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-SIMULATOR = ["awk", "-F,", '{ printf "%.17g\\n", cos($1 + $2 / 2) }']
+# Ishigami's function; run 7 of the first job crashes.
+SIMULATOR = """
+NR == 1 { print "id,response"; next }
+first && $1 == 7 { print $1 ",NaN"; next }
+{ printf "%d,%.17g\\n", $1, sin($2) + 7 * sin($3)^2 + 0.1 * $4^4 * sin($2) }
+"""
+INPUTS = " ".join(f"--measure {name}=uniform:{-math.pi},{2 * math.pi}" for name in "abc")
 
 with tempfile.TemporaryDirectory() as folder:
 
@@ -21,12 +29,20 @@ with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "pydnet", *shlex.split(line)]
         return subprocess.check_output(command, cwd=folder, text=True).strip()
 
-    pydnet("run start run.h5 --measure norm -s 2 --atol 2e-3 --seed 1")
-    while batch := pydnet("run ask run.h5 -n 4096 -o nodes.csv"):
-        values = subprocess.check_output([*SIMULATOR, "nodes.csv"], cwd=folder)
+    pydnet(f"run start run.h5 {INPUTS} --sensitivity --adapt --atol 1e-3 --seed 1")
+    sizes: list[int] = []
+    while batch := pydnet("run ask run.h5 -o nodes.csv --ids"):
+        job = ["awk", "-F,", "-v", f"first={int(not sizes)}", SIMULATOR, "nodes.csv"]
+        values = subprocess.check_output(job, cwd=folder)
         Path(folder, "values.csv").write_bytes(values)
-        pydnet(f"run tell run.h5 {batch} values.csv")
+        # The good values are kept, and a failed run comes again in the next batch.
+        pydnet(f"run tell run.h5 {batch} values.csv --keep-good")
+        sizes.append(values.count(b"\n") - 1)
     result = json.loads(pydnet("run status run.h5 --json"))
 
-print(f"{result['estimate']:.4f} from {result['evaluations']} runs of the simulator")
-assert abs(result["estimate"] - math.exp(-1.25 / 2)) < 2e-3
+print(f"batches of {sizes} runs")
+for name, first, total in zip(result["names"], result["first"], result["total"]):
+    print(f"{name}: {first:.3f} by itself, {total:.3f} in all")
+# The indices are known in closed form.
+assert math.dist(result["total"], [0.5576, 0.4424, 0.2437]) < 2e-3
+assert sizes[1] == 1 and sum(sizes) == result["evaluations"] + 1

@@ -11,7 +11,6 @@ _JOINT = "box", "brownian", "copula", "covariance", "gaussian", "mixture", "prod
 _MODULES = {
     "pydnet.integration": {
         "batch": "state.batch",
-        "indices": "studies.sensitivity",
         "levels": "studies.multilevel",
         "nodes": "evaluation.nodes",
         "proofs": "planning.choose_size",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._support import checks
-from .integration import Run, SensitivityResult, integrate
+from .integration import QuantileResult, Run, SensitivityResult, integrate
 from .integration.state.part import ADAPTED
 from .measures.joint.mixture import checked, strata_of
 from .measures.joint.product import ProductMeasure, as_measure
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-__all__ = ["convergence", "nodes", "projections", "sensitivity", "t_values"]
+__all__ = ["convergence", "distribution", "nodes", "projections", "sensitivity", "t_values"]
 
 _MOST_POINTS = 2**18
 _MOST_PANELS = 12
@@ -244,7 +244,8 @@ def nodes(
     for kind, label, color in ((1, "pilot", "0.8"), (0, "plain", "C0"), (2, "adapted", "C3")):
         if len(drawn[kind]):
             axes.scatter(*drawn[kind].T, 3, color, linewidths=0, label=label)
-    axes.set(xlabel=f"$x_{{{chosen[0]}}}$", ylabel=f"$x_{{{chosen[1]}}}$")
+    labels = [run.names[i] if run.names else f"$x_{{{i}}}$" for i in chosen]
+    axes.set(xlabel=labels[0], ylabel=labels[1])
     axes.set_title(f"{run.result().evaluations:,} evaluations")
     axes.legend(markerscale=4)
     return axes
@@ -270,11 +271,58 @@ def t_values(net: DigitalNet, *, ax: Axes | None = None) -> Axes:
     return axes
 
 
+def _output(output: Any, shape: Sequence[int], names: Sequence[str] | None) -> tuple[int, ...]:
+    output = (
+        names.index(output) if isinstance(output, str) and names and output in names else output
+    )
+    at = (
+        ()
+        if output is None
+        else tuple(checks.words("output", output, None, 2**31).ravel().tolist())
+    )
+    if len(at) != len(shape) or any(k >= size for k, size in zip(at, shape)):
+        raise ValueError(f"output must pick one entry of values with the shape {tuple(shape)}")
+    return at
+
+
+def distribution(
+    result: QuantileResult,
+    *,
+    output: int | str | tuple[int, ...] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the distribution function of f(X), and the quantiles with their intervals.
+
+    The scale of the probabilities opens up both tails.
+
+    Parameters
+    ----------
+    result : QuantileResult
+    output : int, str or tuple of int, optional
+        Which entry of f's values, if it has several.
+    ax : Axes, optional
+    """
+    checks.instance("result", result, QuantileResult, "what pydnet.quantile returns")
+    probabilities, curve = result.distribution
+    at, axes = _output(output, curve.shape[1:], result.outputs), _axes(ax).item()
+    entry: Any = (..., *at)
+    estimate, low, high = (
+        np.asarray(x)[entry].ravel() for x in (result.estimate, *result.interval)
+    )
+    axes.step(curve[entry], probabilities, where="post")
+    reach = np.nan_to_num([estimate - low, high - estimate], posinf=0)
+    axes.errorbar(estimate, np.ravel(result.q), xerr=reach, fmt="C3o", markersize=4, capsize=3)
+    name = result.outputs[at[0]] if result.outputs and at else "$f(X)$"
+    axes.set(yscale="logit", xlabel=name, ylabel="probability of a value at most that")
+    axes.grid(color="0.9")
+    return axes
+
+
 def sensitivity(
     result: SensitivityResult,
     *,
     names: Sequence[str] | None = None,
-    output: int | tuple[int, ...] | None = None,
+    output: int | str | tuple[int, ...] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a bar for each input's first-order and total index, with their intervals.
@@ -283,16 +331,15 @@ def sensitivity(
     ----------
     result : SensitivityResult
     names : sequence of str, optional
-        Of the inputs; by default their places.
-    output : int or tuple of int, optional
+        Of the inputs; by default those of the result, or else their places.
+    output : int, str or tuple of int, optional
         Which entry of f's values, if it has several.
     ax : Axes, optional
     """
     checks.instance("result", result, SensitivityResult, "what pydnet.sensitivity returns")
     *shape, s = result.first.shape
-    at = () if output is None else tuple(checks.words("output", output, None, 2**31).flat)
-    if len(at) != len(shape) or any(k >= size for k, size in zip(at, shape)):
-        raise ValueError(f"output must pick one entry of values with the shape {tuple(shape)}")
+    at = _output(output, shape, result.outputs)
+    names = result.names if names is None else names
     labels = None if names is None else checks.any_array("names", names, 1)
     if labels is not None and (len(labels) != s or not all(isinstance(x, str) for x in labels)):
         raise ValueError(f"names must be {s} strings, not {checks.show(names)}")

@@ -248,7 +248,8 @@ def check(seed: int) -> str:
     """Try one case. A bound that is too small raises AssertionError."""
     rng = random.Random(seed)
     coordinates = [Coordinate.drawn(rng) for _ in range(rng.choice([1, 1, 1, 2]))]
-    join, parts = rng.choice([sum, math.prod]), rng.choice([1, 1, 1, 1, 2, 8])
+    join: Any = rng.choice([sum, math.prod])
+    parts = rng.choice([1, 1, 1, 1, 2, 8])
     if parts > 1:  # copies of one measure, whose errors agree if they share a scramble
         coordinates = coordinates[:1]
 

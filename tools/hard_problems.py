@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from problems import MARKET, PROBLEMS, TASKS, WEEKS, Task, asian_call
-from scipy import fft, integrate, special, stats
+from scipy import fft, integrate, optimize, special, stats
 
 import pydnet
 
@@ -131,6 +131,25 @@ def _normals(s: int) -> Any:
 
 def _same(x: Any) -> Any:
     return x
+
+
+# Fifteen lognormal assets with one common factor.
+_LOADINGS, _OWN = np.linspace(0.1, 0.25, 15), np.linspace(0.2, 0.1, 15)
+PORTFOLIO = pydnet.Gaussian(0, np.outer(_LOADINGS, _LOADINGS) + np.diag(_OWN**2)).map(np.exp)
+
+
+def portfolio_quantile(q: float) -> float:
+    """That of the assets' sum: given the others, the common factor is solved for by Newton."""
+    own = np.exp(_OWN * Z.ppf(stats.qmc.Sobol(15, rng=0).random(2**12)))
+
+    def beyond(level: float) -> float:
+        z = np.full((len(own), 1), 5.0)
+        for _ in range(12):
+            terms = own * np.exp(z * _LOADINGS)
+            z -= ((terms.sum(axis=1) - level) / (terms @ _LOADINGS))[:, None]
+        return Z.sf(z).mean() - (1 - q)
+
+    return optimize.brentq(beyond, 10, 60)
 
 
 _WING = PROBLEMS["wing weight"]

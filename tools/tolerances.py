@@ -20,12 +20,12 @@ from problems import GEOMETRIC_CALL, MARKET, TASKS, WEEKS, Task, geometric_call
 import pydnet
 
 
-class _Ratio(qmcpy.CustomFun):
+class Ratio(qmcpy.CustomFun):
     """Tells QMCPy that the tolerance is on the means after the first, over the first."""
 
-    def __init__(self, measure: Any, g: Any) -> None:
-        super().__init__(measure, g, dimension_indv=(2, 4))
-        self.d_comb = (4,)
+    def __init__(self, measure: Any, g: Any, count: int) -> None:
+        super().__init__(measure, g, dimension_indv=(2, count))
+        self.d_comb = (count,)
 
     def bound_fun(self, low: Any, high: Any) -> tuple[Any, Any]:
         corners = [top[0] / bottom[1] for top in (low, high) for bottom in (low, high)]
@@ -54,7 +54,7 @@ def by_qmcpy(task: Task, seed: int) -> int:
         values = task.f(x).T
         return np.stack(np.broadcast_arrays(values[1:], values[:1]))
 
-    f = _Ratio(measure, pairs) if "of" in options else qmcpy.CustomFun(measure, task.f)
+    f = Ratio(measure, pairs, own.s) if "of" in options else qmcpy.CustomFun(measure, task.f)
     more: dict[str, Any] = {"abs_tol": options.get("atol", 0), "rel_tol": options.get("rtol", 0)}
     if "controls" in options:
         more["control_variates"] = [qmcpy.CustomFun(measure, geometric_call)]

@@ -18,6 +18,8 @@ SUBSETS = 2**22  # returned by one call
 REPLICATES = 2**20
 CONTROLS = 2**8
 SENSITIVITY = 2**11  # inputs
+QUANTILES = 2**10  # in one call
+PAIRS = 2**7  # inputs or groups whose pairs get indices
 EVALUATIONS = 2**48
 SEQUENCE_SEARCH_M = 24
 QUANTILE_BITS = 24
@@ -47,10 +49,21 @@ def memory() -> int:
     return min(sizes)
 
 
+def _address_space() -> int:
+    """Return the bytes that `ulimit -v` still leaves to this process."""
+    with contextlib.suppress(ImportError, OSError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            with open("/proc/self/statm") as file:
+                return max(limit - int(file.read().split()[0]) * resource.getpagesize(), 0)
+    return sys.maxsize
+
+
 def require_memory(size: int, request: str, remedy: str) -> None:
     """Refuse a request that needs `size` bytes if the machine has fewer."""
-    if size > memory():
+    if size > (most := min(memory(), _address_space()) if size > 2**24 else memory()):
         raise TooLargeError(
             f"{request} needs {size / 2**30:.3g} GiB, but the memory here is "
-            f"{memory() / 2**30:.3g} GiB; {remedy}"
+            f"{most / 2**30:.3g} GiB; {remedy}"
         )

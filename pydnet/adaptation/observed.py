@@ -62,6 +62,8 @@ class Observed:
     seed: list[int]
     hints: Floats  # further nodes, in normal coordinates, where values stood out later
     earlier: Proposal | None = None  # that an earlier search for the integral gave
+    q: tuple[float, ...] = ()  # the quantiles that are wanted, if not the means
+    share: float = 1.0  # of the whole measure that this part has
 
     @cached
     def generator(self) -> np.random.Generator:

@@ -25,8 +25,8 @@ from .observed import Change, Choice, Observed, Steps, effective_shares
 from .proposal import Proposal
 from .regions import MOST_REGIONS, Pool, log_mass, regions
 
-_MOST_COORDINATES = 2**10
-_CONCENTRATED, _HOPELESS = 1 / 6, 1 / 32  # effective shares of the plain nodes
+MOST_COORDINATES = 2**10
+CONCENTRATED, _HOPELESS = 1 / 6, 1 / 32  # effective shares of the plain nodes
 _ROUNDS, _STEPS = 16, 4  # of draws, and of changes to the mixture after each
 _GOOD = 0.5, 0.25  # ln of the mean square of the weights that will do: at first, and where f bends
 _GAIN, _POOR = 0.15, 2.3  # in ln of the mean square of the weights
@@ -38,8 +38,8 @@ _PAST_LIMIT = 1e-4  # of the integral, that may lie where a marginal's quantiles
 
 def applies(seen: Observed) -> bool:
     """Tell whether few nodes carry an integral, or a later value stood out."""
-    uneven = len(seen.hints) or seen.effective_shares.min() < _CONCENTRATED
-    return bool(uneven) and seen.s <= _MOST_COORDINATES
+    uneven = len(seen.hints) or seen.effective_shares.min() < CONCENTRATED
+    return bool(uneven) and seen.s <= MOST_COORDINATES
 
 
 def is_urgent(seen: Observed) -> bool:
@@ -132,7 +132,7 @@ def _improved(
 
 def reweighed(seen: Observed) -> Steps[Choice | None]:
     """Find the regions of the outputs that few nodes carry, and fit a mixture to them."""
-    marked = seen.effective_shares < _CONCENTRATED
+    marked = seen.effective_shares < CONCENTRATED
     concentrated = marked if marked.any() else ~marked
     pool, draws, columns = Pool(seen), _Draws(seen), np.flatnonzero(concentrated)
     if len(seen.hints):

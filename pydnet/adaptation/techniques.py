@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-from . import fit, order, reweighing, rotation, search
+from . import fit, order, reweighing, rotation, search, tails
 from .observed import Choice, Observed, Steps
 
 
@@ -30,6 +30,9 @@ TECHNIQUES = {
     "rotation": Technique(rotation.applies, rotation.rotated, rotation.cost),
     "search": Technique(search.applies, search.searched, least_trial=search.LEAST_N),
     "order": Technique(order.applies, order.reordered, least_trial=128, repeated=False),
+    "tails": Technique(tails.applies, tails.reweighed_tails, repeated=False),
 }
-QUICK = tuple(name for name in TECHNIQUES if name != "fit")  # that compute little
+ALL = "reweighing", "fit", "rotation", "search", "order"  # for means
+QUICK = "reweighing", "rotation", "search", "order"  # that compute little
+FOR_QUANTILES = ("tails",)
 OF_RULES = "search", "order"  # that leave the values as they are

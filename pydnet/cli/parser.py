@@ -95,7 +95,7 @@ def _add_run(group: Any) -> None:
     start = step(runs.start, "--measure norm --measure beta:2,5 --atol 1e-4 --seed 1", _WEIGHTS)
     start.add_argument(
         "--measure",
-        metavar="NAME[:ARGS]",
+        metavar="[INPUT=]NAME[:ARGS]",
         action="append",
         required=True,
         help="a SciPy distribution: one for each coordinate, or one for all with -s",
@@ -108,6 +108,18 @@ def _add_run(group: Any) -> None:
     start.add_argument("--confidence", type=float, help="of the intervals (default: 0.95)")
     start.add_argument("-w", "--weights", help="for a proved bound, with --norm; see below")
     start.add_argument("--norm", type=float, help="of the integrand")
+    start.add_argument("--log", action="store_true", default=None, help="the values are logarithms")
+    start.add_argument(
+        "--adapt", action=argparse.BooleanOptionalAction, help="--adapt if runs are dear"
+    )
+    start.add_argument(
+        "--nan-policy", choices=("raise", "omit"), help="omit leaves failed runs out"
+    )
+    what = start.add_mutually_exclusive_group()
+    what.add_argument("--quantile", metavar="Q[,Q...]", help="estimate quantiles, not the mean")
+    what.add_argument("--sensitivity", action="store_true", help="estimate Sobol' indices")
+    start.add_argument("--second", action="store_true", help="of pairs too")
+    start.add_argument("--group", metavar="NAME=INPUT,...", action="append", help="of groups")
     _add_goal(start)
 
     ask = step(
@@ -115,6 +127,7 @@ def _add_run(group: Any) -> None:
     )
     ask.add_argument("-o", "--output", required=True, help="a file; {} stands for the batch's name")
     ask.add_argument("--format", choices=streams.FORMATS, help="default: by the file's suffix")
+    ask.add_argument("--ids", action="store_true", help="number the rows, in a first column")
     which = ask.add_mutually_exclusive_group()
     which.add_argument("-n", type=specs.count, help="the most nodes")
     which.add_argument("--again", metavar="BATCH", help="write a pending batch once more")
@@ -122,6 +135,13 @@ def _add_run(group: Any) -> None:
     tell = step(runs.tell, "0-0-1000 values.csv")
     tell.add_argument("batch", help="the name that ask printed")
     tell.add_argument("values", help="a .npy file, or text with a row for each node")
+    tell.add_argument("--columns", metavar="NAME,...", help="the outputs, by the file's header")
+    tell.add_argument("--decimal", choices=("point", "comma"), help="where the file leaves it open")
+    tell.add_argument(
+        "--keep-good",
+        action="store_true",
+        help="take the values that are there, and ask for the others again",
+    )
     step(runs.status, "--json")
     _add_goal(step(runs.refine, "--atol 1e-5"))
 

@@ -3,42 +3,49 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._support import checks, limits
-from ..integration import Batch, Run
-from ..integration.storage import checkpoint
+from ..integration import Batch, QuantileRun, Run, SensitivityRun
+from ..integration.storage import bundle
 from ..io.atomic import locked, replacing
-from ..io.files import limited_bytes
-from ..io.lines import decode
 from ..measures import ProductMeasure
-from . import sheets, specs, streams
+from . import specs, streams, value_files
 from .output import check_output, report
 
-_NPY = b"\x93NUMPY"
+AnyRun: TypeAlias = Run | SensitivityRun
 
 
 def _measure(texts: list[str], s: int | None) -> ProductMeasure:
     s = len(texts) if s is None else checks.integer("-s", s, 1, limits.COORDINATES)
     if len(texts) not in (1, s):
         raise ValueError(f"--measure is given {len(texts)} times, but -s is {s}")
-    return ProductMeasure([specs.distribution_of(text) for text in texts] * (s // len(texts)))
+    names, _, laws = zip(*(text.rpartition("=") for text in texts))
+    marginals = [specs.distribution_of(text) for text in laws] * (s // len(texts))
+    if any(names) and (not all(names) or len(set(names)) < s):
+        raise ValueError("give each --measure a name of its own, or none a name")
+    return ProductMeasure(dict(zip(names, marginals)) if any(names) else marginals)
 
 
-def _load(path: str) -> Run:
-    saved = checkpoint.read(path)
-    if "measure" not in saved.history.info:
+def _load(path: str) -> AnyRun:
+    file = bundle.read(path)
+    first = file.runs[0]
+    if "measure" not in (info := file.settings.get("info", first.history.info)):
         raise ValueError(f"{path} was not made by `pydnet run start`, so its measure is not known")
-    return Run.load(path, _measure(saved.history.info["measure"], saved.states[0].base.s))
+    measure = _measure(info["measure"], first.states[0].base.s)
+    if file.kind == "sensitivity":
+        return SensitivityRun.load(path, measure)
+    return (QuantileRun if first.estimand["estimator"] else Run).load(path, measure)
 
 
 @contextlib.contextmanager
-def _changing(path: str) -> Iterator[Run]:
+def _changing(path: str) -> Iterator[AnyRun]:
     """Jobs that end together may tell at once, so they take turns."""
     os.stat(path)
     with locked(path):
@@ -51,22 +58,11 @@ def _given(options: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
-def _pending(run: Run, name: str) -> Batch:
+def _pending(run: AnyRun, name: str) -> Batch:
     for batch in run.pending:
         if batch.name == name:
             return batch
     raise ValueError(f"batch {name} is not pending: it was told already, or never asked for")
-
-
-def _values(path: str) -> Any:
-    with open(path, "rb") as stream:
-        try:
-            if stream.peek(len(_NPY)).startswith(_NPY):
-                return np.load(stream, allow_pickle=False)
-            table = np.array(sheets.number_table(decode(limited_bytes(path, stream))))
-        except (ValueError, EOFError) as error:
-            raise ValueError(f"{path}: {error}") from None
-    return table[:, 0] if table.shape[1] == 1 else table
 
 
 def _plain(value: Any) -> Any:
@@ -76,22 +72,48 @@ def _plain(value: Any) -> Any:
     return {"real": value.real, "imag": value.imag} if isinstance(value, complex) else value
 
 
-def _progress(run: Run) -> dict[str, Any]:
+def _progress(run: AnyRun) -> dict[str, Any]:
     pending = [batch.name for batch in run.pending]
     return {"done": run.done, "told": run.told, "wanted": run.wanted, "pending": pending}
+
+
+def _groups(texts: list[str] | None) -> dict[str, list[str | int]] | None:
+    groups: dict[str, list[str | int]] = {}
+    for name, mark, inputs in (text.partition("=") for text in texts or ()):
+        if not mark or name in groups:
+            raise ValueError("write each --group as NAME=INPUT,INPUT,... with a name of its own")
+        groups[name] = [int(x) if x.strip().isdecimal() else x.strip() for x in inputs.split(",")]
+    return groups or None
 
 
 def start(options: Namespace) -> None:
     """Make the file of a new run."""
     measure = _measure(options.measure, options.s)
-    goal = _given(options, "n", "atol", "rtol", "max_n", "confidence")
-    run = Run(
-        measure,
-        options.rule and specs.rule_of(options.rule),
-        weights=options.weights and specs.weights_of(options.weights, measure.s),
-        rng=options.seed,
-        **_given(options, "norm", "center", "replicates") | goal,
+    shared = _given(options, "n", "atol", "rtol", "max_n", "confidence", "adapt", "nan_policy")
+    shared["rng"], of_means = (
+        options.seed,
+        _given(options, "rule", "weights", "norm", "center", "replicates", "log"),
     )
+    if not options.sensitivity and (options.second or options.group):
+        raise ValueError("--second and --group go with --sensitivity")
+    unfit = [*of_means, *["rtol"] * (options.sensitivity and "rtol" in shared)]
+    if (options.sensitivity or options.quantile) and unfit:
+        raise ValueError(
+            f"--{unfit[0]} cannot go with --{'quantile' if options.quantile else 'sensitivity'}"
+        )
+    run: AnyRun
+    if options.sensitivity:
+        run = SensitivityRun(
+            measure, groups=_groups(options.group), second=options.second, **shared
+        )
+    elif options.quantile:
+        run = QuantileRun(
+            measure, np.squeeze(specs.numbers_in("--quantile", options.quantile)), **shared
+        )
+    else:
+        of_means["rule"] = options.rule and specs.rule_of(options.rule)
+        of_means["weights"] = options.weights and specs.weights_of(options.weights, measure.s)
+        run = Run(measure, **of_means | shared)
     run.info["measure"] = options.measure
     with locked(options.file):
         if os.path.exists(options.file):
@@ -112,7 +134,7 @@ def ask(options: Namespace) -> None:
             if path == "-" or os.path.realpath(path) == os.path.realpath(options.file):
                 raise ValueError(f"the nodes need a file of their own, not {path}")
             with replacing(path) as stream:
-                streams.write_points(stream, format, [batch.x], batch.x.shape, batch.x.dtype)
+                streams.write_nodes(stream, format, batch.x, run.names, options.ids)
     if options.json:
         facts = {"batch": batch.name, "n": len(batch), "output": path} if batch else {"batch": None}
         report(options, facts | {"done": run.done})
@@ -122,9 +144,20 @@ def ask(options: Namespace) -> None:
 
 def tell(options: Namespace) -> None:
     """Give the values at the nodes of a batch."""
-    values = _values(options.values)
     with _changing(options.file) as run:
-        run.tell(_pending(run, options.batch), values)
+        batch, plain = (
+            _pending(run, options.batch),
+            run.runs[0] if isinstance(run, SensitivityRun) else run,
+        )
+        expected = value_files.Expected(
+            batch.x,
+            run.names or [f"x{i}" for i in range(batch.x.shape[1])],
+            None if run.shape is None else math.prod(run.shape),
+            options.keep_good or plain.plain_state.estimand.omit,
+            {"point": ".", "comma": ","}.get(options.decimal),
+            options.columns and options.columns.split(","),
+        )
+        run.tell(batch, value_files.read(options.values, expected), keep_good=options.keep_good)
     if options.json:
         report(options, _progress(run))
 
@@ -134,13 +167,16 @@ def status(options: Namespace) -> None:
     facts = _progress(run := _load(options.file))
     if run.done:
         fields = vars(run.result())
-        facts |= {name: _plain(value) for name, value in fields.items() if value is not None}
+        shown = (name for name in fields if name != "distribution" and fields[name] is not None)
+        facts |= {name: _plain(fields[name]) for name in shown}
     report(options, facts)
 
 
 def refine(options: Namespace) -> None:
     """Give the run a new goal, keeping every value."""
     with _changing(options.file) as run:
+        if isinstance(run, SensitivityRun) and options.rtol is not None:
+            raise ValueError("indices take --atol, and not --rtol")
         run.refine(**_given(options, "n", "atol", "rtol", "max_n"))
     if options.json:
         report(options, _progress(run))

@@ -34,7 +34,7 @@ def count(text: str) -> int:
     return 2 ** int(power[1]) if power else int(text)
 
 
-def _numbers(what: str, text: str) -> list[float]:
+def numbers_in(what: str, text: str) -> list[float]:
     fields = text.replace(",", " ").lower().split()
     for field in fields or [""]:
         if len(field) > 400 or not re.fullmatch(_REAL, field):
@@ -59,7 +59,7 @@ def rule_of(text: str) -> Rule:
 def _coordinates(text: str, s: int | None) -> Floats:
     law = _LAW.fullmatch(text.replace("**", "^").replace(" ", "")) if len(text) < 200 else None
     if law is None:
-        values = _numbers("weights that are no law like j^-2 or 0.9^j", text)
+        values = numbers_in("weights that are no law like j^-2 or 0.9^j", text)
         return first_coordinates(
             values * dimension(s) if len(values) == 1 and s is not None else values, s
         )
@@ -72,11 +72,11 @@ def _coordinates(text: str, s: int | None) -> Floats:
 def _analytic(orders: str, power: float | None, rest: str, s: int | None) -> Weights:
     Gamma: Any
     if power is None:
-        Gamma = listed[0] if len(listed := _numbers("Gamma", orders)) == 1 else listed
+        Gamma = listed[0] if len(listed := numbers_in("Gamma", orders)) == 1 else listed
     else:
         Gamma = Growth(PODWeights.factorial(np.ones(ORDERS), power).structure.Gamma)
     factors, marked, point = rest.partition(":")
-    at = np.squeeze(_numbers("the point of the weights", point)) if marked else None
+    at = np.squeeze(numbers_in("the point of the weights", point)) if marked else None
     return AnalyticWeights(Gamma, _coordinates(factors, s), at=at)
 
 
@@ -89,7 +89,7 @@ def weights_of(text: str, s: int | None) -> Weights:
     if kind == "product":
         return ProductWeights(_coordinates(rest, s))
     if kind == "order":
-        return OrderWeights(_numbers("weights", rest), dimension(s))
+        return OrderWeights(numbers_in("weights", rest), dimension(s))
     orders, _, rest = rest.partition(":")
     factorial = re.fullmatch(rf"factorial(?:\^({_REAL}))?", orders[:200])
     if kind == "analytic" and rest:
@@ -102,7 +102,7 @@ def weights_of(text: str, s: int | None) -> Weights:
         )
     if factorial:
         return PODWeights.factorial(_coordinates(rest, s), float(factorial[1] or 1))
-    return PODWeights(_numbers("the weights of the orders", orders), _coordinates(rest, s))
+    return PODWeights(numbers_in("the weights of the orders", orders), _coordinates(rest, s))
 
 
 def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -134,7 +134,7 @@ def distribution_of(text: str) -> Any:
             f"--measure must name a distribution of scipy.stats, like beta:2,5, not {text}"
         )
     try:
-        return family(*(_numbers("the arguments of --measure", rest) if rest else ()))
+        return family(*(numbers_in("the arguments of --measure", rest) if rest else ()))
     except TypeError:
         raise ValueError(
             f"--measure {name} takes the arguments {family.shapes or 'none'}, then loc and scale"
@@ -152,7 +152,7 @@ def domain_of(box: str | None, measure: str | None, s: int) -> Domain:
         return measure_of(measure, s)
     if box is None:
         return None
-    ends = _numbers("--box", box)
+    ends = numbers_in("--box", box)
     if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
         raise ValueError(f"--box must be A,B with A < B, not {box}")
     return Box(np.full(s, ends[0]), ends[1])

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import IO
 
 import numpy as np
@@ -48,3 +51,26 @@ def write_points(
             stream.write(
                 "".join(separator.join(map(repr, row)) + "\n" for row in block.tolist()).encode()
             )
+
+
+def _as_text(name: str) -> str:
+    """Keep a spreadsheet from taking a name for a formula, or for a number or a date."""
+    return f"'{name}" if re.match(r"\s*[=+\-@0-9.]|[\t\r]", name) else name
+
+
+def write_nodes(
+    stream: IO[bytes], format: str, x: Array, names: Sequence[str] | None, ids: bool
+) -> None:
+    """Write a batch. A table has a header if the inputs have names, and with `ids` its rows count
+    from 1."""
+    if format not in ("text", "csv") and ids:
+        raise ValueError(f"--ids needs a CSV or text file, not {format}")
+    if format not in ("text", "csv") or not (names or ids):
+        return write_points(stream, format, [x], x.shape, x.dtype)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="," if format == "csv" else " ", lineterminator="\n")
+    writer.writerow(
+        ["id"] * ids + [_as_text(name) for name in names or (f"x{i}" for i in range(x.shape[1]))]
+    )
+    writer.writerows([k] * ids + row for k, row in enumerate(x.tolist(), 1))
+    stream.write(text.getvalue().encode())

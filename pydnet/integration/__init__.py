@@ -2,24 +2,29 @@
 
 from .._moved import keep_old_paths
 from .api import integrate
+from .indices import SensitivityResult, SensitivityRun, sensitivity
 from .planning.choose_size import UnreachableToleranceError
 from .results.report import ConvergenceWarning
 from .results.result import IntegrationResult
 from .run import Run
 from .state.batch import Batch
 from .studies.multilevel import MultilevelResult, multilevel
-from .studies.sensitivity import SensitivityResult, sensitivity
+from .studies.quantile import QuantileResult, QuantileRun, quantile
 
 __all__ = [
     "Batch",
     "ConvergenceWarning",
     "IntegrationResult",
     "MultilevelResult",
+    "QuantileResult",
+    "QuantileRun",
     "Run",
     "SensitivityResult",
+    "SensitivityRun",
     "UnreachableToleranceError",
     "integrate",
     "multilevel",
+    "quantile",
     "sensitivity",
 ]
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..nets import Rule
 from ..weights import Weights
-from .driver import Running, result_of
-from .evaluation.values import Integrand
+from .driver import Running, finish
+from .evaluation.integrand import Integrand
 from .problem.options import Options
 from .results.result import IntegrationResult
+from .run import Run
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -46,6 +47,8 @@ def integrate(
     args: tuple[Any, ...] = (),
     log: bool = False,
     adapt: bool | None = None,
+    nan_policy: str = "raise",
+    recheck: bool = True,
 ) -> IntegrationResult:
     """Integrate f against a measure.
 
@@ -54,9 +57,11 @@ def integrate(
     f : callable or scipy.LowLevelCallable
         Maps an (n, s) array of nodes to n real or complex values, or to n arrays of them. Without
         an executor it is called only in the calling thread. A compiled function of one point, with
-        a signature of `scipy.integrate.nquad`, runs on all threads without the GIL.
+        a signature of `scipy.integrate.nquad`, runs on all threads without the GIL. A DataFrame or
+        a dict that f returns names the outputs. A model of UM-Bridge is taken too.
     measure
-        A `ProductMeasure` or a list of marginals; a `Box`, for the plain integral; a `Gaussian`,
+        A `ProductMeasure`, or a list or a dict of marginals; a `Box`, for the plain integral; a
+        `Gaussian`,
         `BrownianMotion`, `Copula`, `Mixture` or `Posterior`; the result of a measure's ``map``; or
         a SciPy
         distribution with array parameters, a `multivariate_normal` or a `multivariate_t`.
@@ -100,7 +105,7 @@ def integrate(
         Show a progress bar; by default, for long work on a terminal.
     checkpoint : str or Path, optional
         Save the `Run` to this file as it goes, and go on from the file if it is there, also to
-        another tolerance. Another measure, rule or seed is refused; another f cannot be noticed.
+        another tolerance. Another measure, rule or seed is refused.
     prove : bool or {"deterministic", "probabilistic"}
         Prove the bound from the code of f, by `norms.derive`. Unless a rule is given, one is built.
         A tolerance is met by that proof: True takes a deterministic one unless it costs far more.
@@ -121,6 +126,12 @@ def integrate(
         a rare event. By default that is done if only a tolerance is given. True also fits a
         polynomial, for an f that is dear, and works with `n` too. With False the nodes follow the
         measure itself.
+    nan_policy : {"raise", "omit"}
+        What NaN or inf from f means. "omit" gives the result given that f succeeds, counts the
+        other nodes in ``result.failed``, and warns.
+    recheck : bool
+        Before going on from a checkpoint, compute a few of its values again, and refuse it if they
+        differ. Give False for an f with noise.
 
     Returns
     -------
@@ -148,4 +159,5 @@ def integrate(
     """
     arguments = locals()
     integrand = Integrand.checked(f, vectorized, args)
-    return result_of(integrand, Options.checked(arguments), Running.checked(arguments), "integrate")
+    options, running = Options.checked(arguments), Running.checked(arguments)
+    return finish(Run, integrand, options, running, "integrate").result()

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import time
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from .._support import checks, threads
 from .._support.progress import Progress
 from ..io.files import as_path
-from .evaluation.values import Integrand
+from ..measures.joint.strata import Stratum
+from .evaluation.integrand import Integrand
+from .evaluation.values import FailedNodesError
 from .execution import Local, Remote
 from .planning.choose_rule import planned
 from .problem.options import Options
-from .results.result import IntegrationResult
+from .results.report import warn
 from .run import Run
+from .storage.saver import Saver
+from .storage.witnesses import digest_of
 
-_WORK_PER_SAVE = 20  # times as long as a save takes must pass before the next
+R = TypeVar("R", bound=Run)
 
 
 class Running(NamedTuple):
@@ -29,6 +31,7 @@ class Running(NamedTuple):
     executor: Any
     progress: bool | None
     checkpoint: str | None
+    recheck: bool
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> Running:
@@ -40,62 +43,85 @@ class Running(NamedTuple):
             arguments.get("executor"),
             None if shown is None else checks.flag("progress", shown),
             None if path is None else as_path(path, "checkpoint"),
+            checks.flag("recheck", arguments.get("recheck", True)),
         )
 
-    def execution(self, integrand: Integrand, options: Options) -> Local:
+    def execution(self, integrand: Integrand, strata: Sequence[Stratum], workers: int) -> Local:
         """Return what computes the batches."""
-        local = Local(integrand, options.strata, self.chunk_size, options.workers)
+        local = Local(integrand, strata, self.chunk_size, workers, bool(self.checkpoint))
         if self.executor is None:
             return local
-        return Remote(local, self.executor, self.workers_given, eager=bool(self.checkpoint))
+        return Remote(local, self.executor, self.workers_given)
 
 
-class _Saver:
-    """Keeps a run in its checkpoint, if it has one, from the start to whatever ends it."""
+class Session:
+    """Computes the runs of one call, with one checkpoint and one progress bar."""
 
-    def __init__(self, run: Run, path: str | None) -> None:
-        self.run, self.path, self.due = run, path, 0.0
+    def __init__(self, running: Running, label: str, encoded: Callable[[], bytes]) -> None:
+        self.running, self.saver = running, Saver(running.checkpoint, encoded)
+        self.bar = Progress(label, None, "points", running.progress)
 
-    def __enter__(self) -> _Saver:
-        if self.path and os.path.exists(self.path):
-            self.run.resume(self.path)
-        self.offer()
+    def __enter__(self) -> Session:
+        with contextlib.ExitStack() as stack:
+            for context in (threads.kept(), self.saver, self.bar):
+                stack.enter_context(context)
+            self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.due = 0.0
-        self.offer()
+    def __exit__(self, kind: object, error: BaseException | None, *_: object) -> None:
+        self._stack.close()
+        if failure := self.saver.failure:
+            message = f"the checkpoint {self.saver.path} lacks the last values: {failure.strerror}"
+            if error is None:
+                warn(message, RuntimeWarning)
+            elif error is not failure:
+                error.add_note(message)
 
-    def offer(self) -> None:
-        """Save, unless the last save is too recent to be worth it."""
-        if self.path and (began := time.monotonic()) >= self.due:
-            self.run.save(self.path)
-            self.due = began + _WORK_PER_SAVE * (time.monotonic() - began)
+    def confirm(self, run: Run, execution: Local, args: tuple[Any, ...]) -> None:
+        """Refuse the saved values of a run if they are not those of this f."""
+        if not self.saver.path:
+            return
+        known, digest = run.args, digest_of(args)
+        if self.running.recheck and run.told:
+            differences = (x.difference(execution.one(x.spans, x.nodes)) for x in run.witnesses())
+            changed = "the numbers in args differ" if known not in (None, digest) else None
+            if difference := changed or next(filter(None, differences), None):
+                raise ValueError(
+                    f"{self.saver.path} holds the values of a different f, args or measure: "
+                    f"{difference}. Give another file; or recheck=False to go on with these "
+                    "values, "
+                    "as for an f with noise"
+                )
+        run.args = digest
+
+    def complete(self, run: Run, execution: Local) -> None:
+        """Compute batches until a run is done."""
+        saver, bar = self.saver, self.bar
+        while not run.done:
+            saver.start(with_thread=self.running.executor is None)
+            bar.expect(run.wanted)
+            if run.error is not None:
+                bar.say(f"error {run.error:.2g}")
+            with contextlib.closing(execution.results(run, saver)) as results:
+                for batch, outcome in results:
+                    run.tell(
+                        batch, outcome.good if isinstance(outcome, FailedNodesError) else outcome
+                    )
+                    saver.offer()
+                    if isinstance(outcome, FailedNodesError):
+                        raise outcome
+                    bar.advance(len(batch))
 
 
-def complete(
-    run: Run, execution: Local, bar: Progress, told: Callable[[], None] = lambda: None
-) -> None:
-    """Compute batches until a run is done."""
-    while not run.done:
-        bar.expect(run.wanted)
-        if run.error is not None:
-            bar.say(f"error {run.error:.2g}")
-        with contextlib.closing(execution.results(run)) as results:
-            for batch, summary in results:
-                run.tell(batch, summary)
-                told()
-                bar.advance(len(batch))
-
-
-def result_of(
-    integrand: Integrand, options: Options, running: Running, label: str
-) -> IntegrationResult:
+def finish(
+    kind: type[R], integrand: Integrand, options: Options, running: Running, label: str
+) -> R:
     """Make a run, and see it through."""
-    execution = running.execution(integrand, options)
-    with threads.kept():
-        run = Run.from_options(planned(options, integrand) if options.prove else options)
-        bar = Progress(label, None, "points", running.progress)
-        with _Saver(run, running.checkpoint) as saver, bar:
-            complete(run, execution, bar, saver.offer)
-        return run.result()
+    execution = running.execution(integrand, options.strata, options.workers)
+    with Session(running, label, lambda: run.encoded()) as session:
+        run = kind.from_options(planned(options, integrand) if options.prove else options)
+        if session.saver.exists and running.checkpoint:
+            run.resume(running.checkpoint)
+        session.confirm(run, execution, integrand.args)
+        session.complete(run, execution)
+    return run

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from .._support import checks, threads
 from ..measures.joint.strata import Stratum
 from .evaluation.accumulator import Summary
+from .evaluation.integrand import Integrand
 from .evaluation.nodes import BaseNodes, Span
-from .evaluation.values import Integrand
+from .evaluation.values import FailedNodesError
 from .run import Run
 from .state.batch import Batch
+from .storage.saver import Saver
 
 _LOCAL_VALUES = 2**18  # coordinates in a batch: fewer cost more calls, and more leave the caches
 _REMOTE_VALUES = 2**20  # enough to hide the cost of sending a batch
@@ -23,23 +25,33 @@ _TRIAL_ROWS = 16  # until the width of f's values is known
 _SLOW_ROWS = 2**8  # where f takes one point at a time
 _COMPILED_ROWS = 2**12  # where Ctrl-C must wait for a whole batch
 _MOST_ROWS = 2**15
+_SECONDS = 1.0  # of work in a batch, where there is a checkpoint
+_POLL = 0.2  # seconds between two looks at futures, whose cancelling wakes no one
 _IN_FLIGHT = 3  # batches for each worker of an executor
 
-Results = Generator[tuple[Batch, Summary], None, None]
+Results = Generator[tuple[Batch, Summary | FailedNodesError], None, None]
 
 
 class Local:
     """Calls f in this thread only, unless it is compiled; other threads make the nodes."""
 
     def __init__(
-        self, integrand: Integrand, strata: Sequence[Stratum], chunk_size: int | None, workers: int
+        self,
+        integrand: Integrand,
+        strata: Sequence[Stratum],
+        chunk_size: int | None,
+        workers: int,
+        careful: bool,
     ) -> None:
+        """With `careful`, little work is ever unfinished, so that a checkpoint can keep the
+        rest."""
+        self.careful, self.seconds = careful, math.inf  # for one node
         self.integrand, self.strata, self.workers = integrand, strata, workers
         self.s = max(stratum.product.s for stratum in strata)
-        self.chunk_size = chunk_size
+        self.chunk_size, self.slow = chunk_size, not integrand.vectorized
 
     def _usual_rows(self, wanted: int) -> int:
-        most = _MOST_ROWS if self.integrand.vectorized else _SLOW_ROWS
+        most = _SLOW_ROWS if self.slow else _MOST_ROWS
         most = _COMPILED_ROWS if self.integrand.is_compiled else most
         return min(max(_LOCAL_VALUES // self.s, _TRIAL_ROWS), most)
 
@@ -53,13 +65,19 @@ class Local:
                 rows = min(rows, _TRIAL_ROWS << (self.s == _TRIAL_ROWS))
             elif not self.chunk_size:
                 rows = min(rows, max(_OUTPUT_VALUES // math.prod(run.shape or ()), 1))
+            if self.careful and not self.chunk_size:
+                first = 1 if self.slow else _TRIAL_ROWS
+                rows = min(
+                    rows,
+                    first if self.seconds == math.inf else max(int(_SECONDS / self.seconds), 1),
+                )
             rows = 1 << rows.bit_length() - 1
             if (batch := run.ask(rows - asked % rows)) is None:
                 return
             asked += len(batch)
             yield batch
 
-    def results(self, run: Run) -> Results:
+    def results(self, run: Run, saver: Saver) -> Results:
         """Yield the batches of one stage with their sums. Tell each before taking the next."""
         plenty = run.wanted * self.s > 2 * _LOCAL_VALUES or self.integrand.is_compiled
         safe = all(stratum.product.laws.thread_safe for stratum in self.strata)
@@ -67,21 +85,41 @@ class Local:
         # The first batch goes alone: it makes the tables, and shows the width of the values.
         if (first := next(batches, None)) is None:
             return
-        yield self._computed(first, run)
+        yield self._computed(first, run, saver)
         assert first.nodes is not None
         maps = [step for x in self.strata for step in (x.transform, *x.weights) if step]
         maps_safely = all(step.thread_safe for step in maps)
         if self.integrand.is_compiled and maps_safely and not first.nodes.reading.estimand.controls:
-            yield from threads.ahead(lambda batch: self._computed(batch, run), batches, workers)
+            yield from threads.ahead(
+                lambda batch: self._computed(batch, run, None), batches, workers
+            )
             return
         with contextlib.closing(threads.ahead(Batch.prepared, batches, workers)) as prepared:
             for batch in prepared:
-                yield self._computed(batch, run)
+                yield self._computed(batch, run, saver)
 
-    def _computed(self, batch: Batch, run: Run) -> tuple[Batch, Summary]:
+    def _computed(
+        self, batch: Batch, run: Run, saver: Saver | None
+    ) -> tuple[Batch, Summary | FailedNodesError]:
         assert batch.nodes is not None
         trusted = run.shape is not None and run.told > 1
-        return batch, self.integrand.summary(batch.x, batch.draw, batch.spans, batch.nodes, trusted)
+        task = batch.x, batch.draw, batch.spans, batch.nodes, trusted
+        with saver.idle() if saver and self.careful else contextlib.nullcontext():
+            return self._outcome(batch, lambda: self.integrand.summary(*task))
+
+    def _outcome(
+        self, batch: Batch, summed: Callable[[], Summary]
+    ) -> tuple[Batch, Summary | FailedNodesError]:
+        try:
+            summary = summed()
+        except FailedNodesError as error:
+            return batch, error
+        self.seconds = summary.seconds / len(batch) + 1e-12
+        return batch, summary
+
+    def one(self, spans: Sequence[Span], nodes: BaseNodes) -> Summary:
+        """Compute some nodes that are no batch of the run."""
+        return compute(self.integrand, spans, nodes, True)
 
 
 def compute(
@@ -96,9 +134,10 @@ def compute(
 class Remote(Local):
     """Sends the rule and ranges of indices to an executor, and gets sums back."""
 
-    def __init__(self, local: Local, executor: Any, workers_given: bool, eager: bool) -> None:
-        """With `eager`, a finished batch does not wait for earlier ones, so it can be saved."""
-        super().__init__(local.integrand, local.strata, local.chunk_size, local.workers)
+    def __init__(self, local: Local, executor: Any, workers_given: bool) -> None:
+        super().__init__(
+            local.integrand, local.strata, local.chunk_size, local.workers, local.careful
+        )
         slots = self.workers
         if hasattr(executor, "get_executor"):  # a Dask client
             slots = sum(executor.nthreads().values()) or slots
@@ -109,12 +148,17 @@ class Remote(Local):
                 f"{checks.show(executor)}"
             )
         self.slots = self.workers if workers_given else getattr(executor, "_max_workers", slots)
-        self.executor, self.eager = executor, eager
+        self.executor = executor
 
     def _usual_rows(self, wanted: int) -> int:
         return max(min(_REMOTE_VALUES // self.s, wanted // (4 * self.slots)), 1)
 
-    def results(self, run: Run) -> Results:
+    def one(self, spans: Sequence[Span], nodes: BaseNodes) -> Summary:
+        return self.executor.submit(
+            compute, self.integrand, spans, nodes.only(spans), True
+        ).result()
+
+    def results(self, run: Run, saver: Saver) -> Results:
         batches = self._batches(run)
         flight: dict[Any, Batch] = {}
         try:
@@ -125,17 +169,22 @@ class Remote(Local):
                     flight[self.executor.submit(compute, self.integrand, *task)] = batch
                 if not flight:
                     return
-                for future in self._next(flight):
-                    yield flight[future], future.result()
+                for future in self._next(flight, saver):
+                    yield self._outcome(flight[future], future.result)
                     del flight[future]
         finally:
             for future in flight:
                 future.cancel()
 
-    def _next(self, flight: dict[Any, Batch]) -> list[Any]:
-        """Return the futures to take now, failures last."""
+    def _next(self, flight: dict[Any, Batch], saver: Saver) -> list[Any]:
+        """Return the futures to take now, failures last. For a checkpoint, none waits for
+        another."""
         oldest = next(iter(flight))
-        if not self.eager or not isinstance(oldest, Future):
+        if not self.careful or not isinstance(oldest, Future):
             return [oldest]
-        finished = wait(flight, return_when=FIRST_COMPLETED).done
-        return sorted(finished, key=lambda future: future.exception() is not None)
+        while not (finished := [future for future in flight if future.done()]):
+            saver.offer(changed=False)
+            wait(flight, _POLL, FIRST_COMPLETED)
+        return sorted(
+            finished, key=lambda future: future.cancelled() or future.exception() is not None
+        )

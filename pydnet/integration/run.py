@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from .._support import checks, limits, threads
 from .._support.interrupts import uninterrupted
+from ..io.atomic import replacing
 from ..io.files import as_path
 from ..measures.joint.mixture import strata_of
 from ..nets import Rule
@@ -17,12 +19,13 @@ from ..weights import Weights
 from .default_method import default_plan
 from .estimation.statistics import Statistics
 from .evaluation.accumulator import Summary
-from .evaluation.values import summarize
+from .evaluation.outputs import in_order, labelled
+from .evaluation.values import FailedNodesError, Good, summarize
 from .planning.plan import PILOT_N, Plan
 from .problem.estimand import Estimand
 from .problem.goal import Goal
 from .problem.options import Options
-from .results.report import report
+from .results.report import Ending, report
 from .results.result import IntegrationResult
 from .state.allocation import Assessment, assess
 from .state.batch import Batch
@@ -30,12 +33,14 @@ from .state.part import Part
 from .state.pilot_state import PilotState
 from .state.sampler_state import SamplerState
 from .stopping import Stage, Verdict, rule_for
-from .storage import checkpoint
+from .storage import bundle, checkpoint
 from .storage.saved import History, Saved
+from .storage.witnesses import Witnesses, witnesses_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_WITNESSED = 4  # samplers whose values are asked for again
 _BATCH_VALUES = 2**20  # coordinates of nodes in a batch, by default
 
 
@@ -49,7 +54,7 @@ class Run:
     ----------
     measure, rule, n, weights, norm, p, center, replicates, rng, atol, rtol, confidence, max_n
         As for `integrate`.
-    of, controls, log, adapt
+    of, controls, log, adapt, nan_policy
         As for `integrate`. The run calls the function of the controls itself, in `tell`.
     workers : int, optional
         The threads that make tables and bounds.
@@ -91,11 +96,12 @@ class Run:
         controls: tuple[Any, ArrayLike] | None = None,
         log: bool = False,
         adapt: bool | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         self._start(Options.checked(locals()))
 
     @classmethod
-    def from_options(cls, options: Options) -> Run:
+    def from_options(cls, options: Options) -> Self:
         """Return the run for arguments that are checked already; for pydnet's own packages."""
         run = object.__new__(cls)
         Run._start(run, options)
@@ -123,7 +129,7 @@ class Run:
         parts = parts or [Part(SamplerState(x, plan, n)) for x in plan.samplers]
         with uninterrupted():
             self._plan, self._goal, self._rule, self._parts = plan, goal, rule, parts
-            self._doublings, self._origin, self.info = history
+            self._doublings, self._origin, self.info, self.args = history
             self._doublings = self._doublings if first < reached else None
             self._end: tuple[Assessment, Verdict] | None = None
             self._error: float | None = None
@@ -173,7 +179,7 @@ class Run:
                     part.advance(plan, verdict.go_on_to, confidence, seen)
 
     def _history(self) -> History:
-        return History(self._doublings, self._origin, self.info)
+        return History(self._doublings, self._origin, self.info, self.args)
 
     @property
     def done(self) -> bool:
@@ -210,6 +216,33 @@ class Run:
         return next((shape for shape in shapes if shape is not None), None)
 
     @property
+    def names(self) -> tuple[str, ...] | None:
+        """Those of the inputs, if the measure has any."""
+        return self._plan.samplers[0].stratum.names
+
+    @property
+    def outputs(self) -> tuple[str, ...] | None:
+        """The names of the outputs, if the values that were told had any."""
+        return next(filter(None, (x.samplers[0].accumulator.outputs for x in self._parts)), None)
+
+    @property
+    def failed(self) -> int:
+        """The number of values that ``nan_policy="omit"`` has left out."""
+        states = (x for part in self._parts for x in part.samplers.values())
+        count = sum(x.accumulator.failures.nodes for x in states)
+        return (count + sum(x.attempts.failed for x in self._parts)) * self._plan.estimand.omit
+
+    @property
+    def goal(self) -> Goal:
+        """What it is asked to reach; for pydnet's own packages."""
+        return self._goal
+
+    @property
+    def plain_state(self) -> SamplerState:
+        """The first sampler with its values; for pydnet's own packages."""
+        return self._parts[0].samplers[0]
+
+    @property
     def error(self) -> float | None:
         """The largest half-width of the estimated interval, at the last size that was complete."""
         self._settle()
@@ -237,8 +270,11 @@ class Run:
                     return Batch(spans, k, self._origin, state.nodes)
         return None
 
-    def tell(self, batch: Batch, values: Any) -> None:
+    def tell(self, batch: Batch, values: Any, *, keep_good: bool = False) -> None:
         """Take the values at the nodes of a batch: a number, or an array, for each row of its x.
+
+        With `keep_good`, NaN at some nodes is no error: the other values are taken, and `ask` hands
+        those nodes out again.
 
         Raises
         ------
@@ -254,37 +290,67 @@ class Run:
                 f"batch {batch.name} is not pending: it was told already, or was asked for after "
                 "this copy of the run was saved"
             )
-        subject = "f returned" if isinstance(values, Summary) else "values has"
-        if not isinstance(values, Summary):  # an executor sends one in place of the values
+        subject, spans = (
+            "f returned" if isinstance(values, Summary | Good) else "tell got",
+            batch.spans,
+        )
+        if not isinstance(values, Summary | Good):  # an executor sends sums in place of the values
             draw = vars(batch).get("_cache_draw") if batch.nodes is state.nodes else None
-            values = summarize(values, batch.spans, state.nodes, subject, draw)
-        if self.shape not in (None, values.shape):
+            try:
+                values = summarize(
+                    in_order(labelled(values), self.outputs), spans, state.nodes, subject, draw
+                )
+            except FailedNodesError as error:
+                if not keep_good:
+                    raise
+                values = error.good
+        if isinstance(values, Good):
+            spans, values = values
+        if values and self.shape not in (None, values.shape):
             raise ValueError(
                 f"{subject} values of shape {self.shape} at first, and then {values.shape}"
             )
+        if values and values.outputs and self.outputs not in (None, values.outputs):
+            raise ValueError(
+                f"{subject} the columns {self.outputs} at first, and then {values.outputs}"
+            )
         with uninterrupted():
-            state.add(values)
-            del state.points.pending[batch.spans]
+            if values:
+                state.add(values)
+            state.points.close(batch.spans, spans)
+
+    def witnesses(self) -> list[Witnesses]:
+        """Return a few told values by which f is recognised; for pydnet's own packages."""
+        states = (x for part in self._parts for x in part.samplers.values())
+        return list(
+            itertools.islice(
+                filter(None, (witnesses_of(x.accumulator, x.nodes) for x in states)), _WITNESSED
+            )
+        )
 
     def result(self) -> IntegrationResult:
         """Return the result of a run that is done. It warns as `integrate` does."""
+        return report(self.ending())
+
+    def ending(self) -> Ending:
+        """Return what a run that is done has found; for pydnet's own packages."""
         self._settle()
         if self._end is None:
             raise ValueError(
                 f"the run is not done: it wants {self.wanted} more values, and "
                 f"{len(self.pending)} batches are pending"
             )
-        now, verdict = self._end
-        return report(
+        (now, verdict), attempts = self._end, [x.attempts for x in self._parts]
+        return Ending(
             self._plan,
             self._goal,
             now.in_use,
             now.statistics,
-            complaint=verdict.complaint,
-            guarantee=verdict.guarantee,
-            doublings=verdict.doublings,
-            evaluations=self.told,
-            attempts=[x.attempts for x in self._parts],
+            verdict,
+            self.told,
+            attempts,
+            self.failed,
+            self.outputs,
         )
 
     def refine(
@@ -316,7 +382,13 @@ class Run:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to an HDF5 file, without pickles. A failure leaves the old file whole."""
-        checkpoint.write(as_path(path), self._plan, self._goal, self._parts, self._history())
+        data = self.encoded()
+        with replacing(as_path(path)) as stream:
+            stream.write(data)
+
+    def encoded(self) -> bytes:
+        """Return that file; for pydnet's own packages."""
+        return checkpoint.encoded(self._plan, self._goal, self._parts, self._history())
 
     @classmethod
     def load(
@@ -327,18 +399,25 @@ class Run:
         of: Callable[[Any], Any] | None = None,
         controls: tuple[Any, ArrayLike] | None = None,
         workers: int | None = None,
-    ) -> Run:
+    ) -> Self:
         """Read a saved run. The file cannot hold the measure, but refuses any other.
 
         Nor can it hold the functions in `of` and `controls`, so give those again.
         """
-        strata, workers = strata_of(measure), threads.count(workers)
-        saved = checkpoint.read(as_path(path))
-        estimand = Estimand.checked(of, controls, saved.estimand["log"]).under(strata)
-        run = object.__new__(cls)
-        Run._restore(
-            run, saved, saved.plan(strata, estimand, workers), saved.goal, keep_pending=True
+        saved = bundle.read(as_path(path)).only_run()
+        return cls.from_saved(
+            saved, measure, Estimand.checked(of, controls, False, "raise"), workers
         )
+
+    @classmethod
+    def from_saved(
+        cls, saved: Saved, measure: Any, estimand: Estimand, workers: int | None
+    ) -> Self:
+        """Do `load` for the contents of a file; for pydnet's own packages."""
+        strata, run = strata_of(measure), object.__new__(cls)
+        estimand = estimand._replace(log=saved.estimand["log"], omit=saved.estimand["omit"])
+        plan = saved.plan(strata, estimand.under(strata), threads.count(workers))
+        Run._restore(run, saved, plan, saved.goal, keep_pending=True)
         return run
 
     def _restore(self, saved: Saved, plan: Plan, goal: Goal, keep_pending: bool) -> None:
@@ -351,16 +430,21 @@ class Run:
 
         Its pending batches are handed out anew. If this run has no `rng`, it takes the scrambles.
         """
+        self.adopt(bundle.read(as_path(path)).only_run())
+
+    def adopt(self, saved: Saved, with_goal: bool = False) -> None:
+        """Do `resume` for the contents of a file; for pydnet's own packages."""
         if self.told or self.pending:
             raise ValueError("only a new run can resume a saved one")
-        saved = checkpoint.read(as_path(path))
         # Another release may build another rule for the same proof, and the saved one serves too.
         any_rule = self._rule_built and saved.goal.asks_the_same_as(self._goal)
         plan = saved.adopted(self._plan, self._seeded, any_rule)
-        self._restore(saved, plan, saved.goal if any_rule else self._goal, keep_pending=False)
+        self._restore(
+            saved, plan, saved.goal if any_rule or with_goal else self._goal, keep_pending=False
+        )
 
     def __repr__(self) -> str:
         state = (
             "done" if self.done else f"{self.wanted} wanted, {len(self.pending)} batches pending"
         )
-        return f"Run({self.told} values told, {state})"
+        return f"{type(self).__name__}({self.told} values told, {state})"

@@ -135,3 +135,13 @@ def decoded(
                 f"{newest}; upgrade pydnet"
             )
         return read(contents)
+
+
+@uninterrupted()
+def kind_of(stream: IO[bytes]) -> str | None:
+    """Return what pydnet saved in a file, if that can be read."""
+    import h5py
+
+    with contextlib.suppress(FormatError), reading("", ""), h5py.File(stream, "r") as file:
+        return Contents(file, "").attribute("format").removeprefix("pydnet ")
+    return None

@@ -92,6 +92,8 @@ class Given(Transform):
 class Measure(Frozen):
     """The base class of what `integrate` takes as its measure."""
 
+    names: tuple[str, ...] | None = None  # of the columns that f gets
+
     def map(self, T: Callable[[Floats], Any]) -> Mapped:
         """Return the law of T(X). T maps an array of points, as rows, to an array of new rows.
 

@@ -184,6 +184,10 @@ CALLS = [
         {"f": halved, "measures": (MEASURE,) * 4, "atol": 0.5, "rng": 0, "max_n": 32},
     ),
     (plot.sensitivity, {"result": pydnet.sensitivity(total, MEASURE, n=8, rng=0)}),
+    (plot.nodes, {"f": total, "measure": MEASURE, "pair": [1, 0], "n": 8, "rng": 0}),
+    (plot.distribution, {"result": pydnet.quantile(total, MEASURE, 0.5, n=8, rng=0)}),
+    (pydnet.Posterior, {"prior": MEASURE, "log_likelihood": total}),
+    (pydnet.quantile, {"f": total, "measure": MEASURE, "q": 0.5, "n": 8, "rng": 0, "max_n": 64}),
     (plot.t_values, {"net": NET}),
 ]
 EACH = pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def objects():
 def test_an_interrupted_run_resumes_without_losing_a_value(name, tmp_path):
     path = shutil.copy(FOLDER / f"run-{name}.h5", tmp_path)
     result, computed = stored.integrate(name, path)
-    assert result.evaluations == computed + stored.RUNS[name][3]
+    assert 0 <= result.evaluations - computed - stored.RUNS[name][3] < 256  # a pilot's short round
     if name in (
         "default-early",
         "default-ordered",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,21 +105,6 @@ def means_of(
         unseen=heavy.unseen,
         risk=doubts.few_values(accumulator.extremes, n * count),
         floor=floor,
-    )
-
-
-def estimated_by(
-    estimator: Callable[[Floats], Floats], values: Floats, means: ReplicateMeans
-) -> ReplicateMeans:
-    """Put another estimate of each column in the place of each replicate's mean."""
-    rows = np.array([estimator(replicate[:, :-1]) for replicate in values])
-    mean, nothing = rows.mean(axis=0), np.zeros(rows.shape[1])
-    return means._replace(
-        mean=mean,
-        means=rows,
-        deviations=rows - mean,
-        blocks=means.blocks[:, :0],
-        **dict.fromkeys(["heaviness", "step", "unseen", "risk"], nothing),  # type: ignore[arg-type]
     )
 
 

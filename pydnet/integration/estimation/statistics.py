@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Statistics(NamedTuple):
     precision: float = EPS
     unmet_atom: str | None = None
     rate: float = _RATES[0]  # at which the errors of the blocks fall
+    quantiles: Any = None  # `Quantiles`, if those are what is estimated
 
     @property
     def constant(self) -> Array:
@@ -126,7 +127,7 @@ def _deviation(rows: Floats) -> Floats:
     return np.hypot.reduce(rows, axis=0) / math.sqrt(len(rows) - 1)
 
 
-def _trend(blocks: Floats) -> tuple[Floats, float]:
+def trend(blocks: Floats) -> tuple[Floats, float]:
     """Return the deviation of a replicate that its halves and eighths predict, and their rate.
 
     A few replicates may agree by luck, and a run would stop just then. Their parts are many more.
@@ -195,7 +196,7 @@ def statistics(
         error = np.hypot.reduce(rows, axis=0) / math.sqrt(count * (count - 1))
         error = np.maximum(error, step / max(student, 1))
         if guarded and len(sample.deviations) > 1:
-            predicted, rate = _trend(sample.blocks)
+            predicted, rate = trend(sample.blocks)
             error, plain = (
                 np.maximum(error, predicted / math.sqrt(count)),
                 plain._replace(rate=rate),
@@ -207,7 +208,9 @@ def statistics(
         least = np.where(spread > 0, EPS * np.abs(sample.mean), 0)
         rounded = (spread > 0) | (varied and estimand.of is not None) | (sample.precision > EPS)
         least = np.fmax(least, np.where(rounded, sample.floor, 0))
-        radius = np.fmax(student * error + _UNSEEN * np.nan_to_num(sample.unseen, nan=np.inf), least)
+        radius = np.fmax(
+            student * error + _UNSEEN * np.nan_to_num(sample.unseen, nan=np.inf), least
+        )
     return plain._replace(
         standard_error=np.abs(shaped(error)),
         radius=shaped(radius),

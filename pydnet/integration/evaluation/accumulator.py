@@ -10,9 +10,11 @@ import numpy as np
 
 from ..._core import summation
 from ..._core.types import Array, Floats
+from ..._support.logs import exponentials
 from .nodes import Reading, Span
+from .outputs import Names
 from .sums import Forest, subtrees
-from .weighing import Weighed
+from .weighing import FIRST_VALUES, Weighed, plain_rows
 
 _EXTREMES = 32, 256  # the least and the most values kept at each end of an output's range
 _EXTREME_VALUES = 2**19  # for all outputs together, if that allows the least
@@ -43,6 +45,7 @@ class Largest(NamedTuple):
     size: float  # about its log2
     replicate: int
     point: int
+    row: list[float]  # of `plain_rows`
 
 
 class Summary(NamedTuple):
@@ -58,6 +61,8 @@ class Summary(NamedTuple):
     precision: float = 0.0  # see `precision_of`
     failures: Failures = Failures()
     largest: Sequence[Largest] = ()  # for each of some outputs
+    outputs: Names = None
+    seconds: float = 0.0  # that it took
 
     @classmethod
     def of(
@@ -93,6 +98,8 @@ class Accumulator:
     is_complex = False
     miss = precision = 0.0
     grain = 1
+    outputs: Names = None
+    first: Floats | None = None  # the first rows of replicate 0; NaN where they are not told
     failures = Failures()
     largest: Sequence[Largest] = ()
     kept: Floats | None = None  # see `Summary`: (replicates, points, columns)
@@ -105,9 +112,8 @@ class Accumulator:
 
     def add(self, summary: Summary, reading: Reading) -> None:
         """Take in a batch."""
-        _, is_complex, trees, candidates, exponents, kept, miss, precision, failures, largest = (
-            summary
-        )
+        _, is_complex, trees, candidates, exponents, kept, miss, precision, failures = summary[:9]
+        largest, self.outputs = summary.largest, self.outputs or summary.outputs
         self.failures = Failures(
             self.failures.nodes + failures.nodes, max(self.failures.log_weight, failures.log_weight)
         )
@@ -137,16 +143,32 @@ class Accumulator:
             trees = [(*tree[:3], np.ldexp(tree[3], exponents - top)) for tree in trees]
             self.exponents, candidates = top, np.ldexp(candidates, exponents - top)
         for replicate, first, rows in kept:
+            if not replicate and first < FIRST_VALUES:
+                some = rows[: FIRST_VALUES - first]
+                some = plain_rows(some[:, :-1], some[:, -1], False) if reading.whole else some
+                if self.first is None:
+                    self.first = np.full((FIRST_VALUES, some.shape[1]), math.nan)
+                self.first[first : first + len(some)] = some
+            if first >= reading.kept:
+                continue
             if self.kept is None:
                 self.kept = np.zeros((len(self.forests), 0, rows.shape[1]))
             if (more := reading.kept - self.kept.shape[1]) > 0:
                 self.kept = np.pad(self.kept, ((0, 0), (0, more), (0, 0)))
-            self.kept[replicate, first : first + len(rows)] = rows
+            self.kept[replicate, first : first + len(rows)] = rows[: reading.kept - first]
         for replicate, first, count, rows in trees:
             self.forests[replicate].add(first, count, rows, self.grain)
             self.points += count
         for heaps, sign in zip(self.extremes, _SIGNS * bool(len(candidates))):
             summation.keep_largest(heaps, candidates, sign)
+
+    def add_empty_column(self, log: bool) -> None:
+        """Append a column that was 0 at all nodes so far."""
+        if self.shape is not None:
+            more = 1 + self.is_complex
+            self._change(lambda rows: np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, more)]))
+            zero = exponentials(np.full((1, more), -math.inf))[1] * log
+            self.exponents = np.append(self.exponents, zero)
 
     def _change(self, function: Callable[[Floats], Floats]) -> None:
         self.extremes = function(self.extremes)

@@ -35,6 +35,18 @@ def size_of(spans: Sequence[Span]) -> int:
     return sum(span.stop - span.start for span in spans)
 
 
+def spans_of(spans: Sequence[Span], marks: Array) -> tuple[Span, ...]:
+    """Return the spans of the marked rows of a batch."""
+    parts, done = [], 0
+    for replicate, start, stop in spans:
+        edges = np.flatnonzero(
+            np.diff(marks[done : done + stop - start], prepend=False, append=False)
+        )
+        parts += [Span(replicate, a, b) for a, b in (start + edges).reshape(-1, 2).tolist()]
+        done += stop - start
+    return tuple(parts)
+
+
 class Reading(NamedTuple):
     """How values become sums."""
 
@@ -44,7 +56,7 @@ class Reading(NamedTuple):
     grain: int  # the most points under one sum
     kept: int  # the values at so many first points of each replicate are kept
     change: Change = Change()
-    watched: bool = False  # the place of the largest value is kept too
+    whole: bool = False  # with all their columns
 
 
 class Draw(NamedTuple):
@@ -70,6 +82,11 @@ class BaseNodes(Frozen):
     def only(self, spans: Sequence[Span]) -> BaseNodes:
         """Return what another process needs for these spans."""
         raise NotImplementedError
+
+    def exploring(self) -> BaseNodes:
+        """Return the same nodes, for values that are only looked at."""
+        reading = self.reading._replace(kept=2**62, whole=False)
+        return self._with(**vars(self) | {"only_explores": True, "reading": reading})
 
     @property
     def may_fail(self) -> bool:
@@ -137,7 +154,9 @@ class Nodes(BaseNodes):
 
     def only(self, spans: Sequence[Span]) -> Nodes:
         rules = {span.replicate: self.rules[span.replicate] for span in spans}
-        return Nodes(self.laws, self.transform, rules, self.center, size_of(spans), 1, self.reading)
+        return self._with(
+            **self.__getstate__() | {"rules": rules, "expected": size_of(spans), "workers": 1}
+        )
 
     @cached
     def digits(self) -> int:

@@ -13,6 +13,7 @@ from ..._support.logs import exponentials
 from .nodes import Draw, Reading, Span
 
 KEPT_COLUMNS = 16
+FIRST_VALUES = 64  # of the first replicate, that are kept to recognise f by
 
 
 class Weighed(NamedTuple):
@@ -33,26 +34,34 @@ def failures(values: Array, logs: Floats | None, log: bool) -> Array:
     return bad if logs is None else (bad | ~(logs < math.inf)) & (logs != -math.inf)
 
 
-def some_columns(values: Array, log: bool) -> Floats:
-    """Return a few real columns that stand for all outputs."""
-    rows = values[:, :: -(-values.shape[1] // KEPT_COLUMNS)]
-    return rows.real + rows.imag if np.iscomplexobj(rows) and not log else rows.real
+def plain_rows(values: Array, logs: Floats | None, log: bool, whole: bool = False) -> Floats:
+    """Return real columns that stand for the outputs, and ln of the weight; NaN where f failed."""
+    some = values if whole else values[:, :: -(-values.shape[1] // KEPT_COLUMNS)]
+    rows = np.empty((len(some), some.shape[1] + 1))
+    rows[:, :-1] = some.real + some.imag if np.iscomplexobj(some) and not log else some.real
+    rows[:, -1] = 0 if logs is None else logs
+    if logs is not None or not np.isfinite(values).all():
+        rows[rows[:, -1] == -math.inf, :-1] = 0
+        rows[failures(values, logs, log)] = math.nan
+    return rows
 
 
 def kept_rows(
     values: Array, logs: Floats | None, spans: Sequence[Span], reading: Reading
 ) -> list[tuple[int, int, Floats]]:
-    """Return the replicate, the first index, and the rows that a pilot may use; see `Observed`."""
-    kept, done, log = [], 0, reading.estimand.log
+    """Return the replicate, the first index and the `plain_rows` of the values that are kept."""
+    kept, done = [], 0
     for replicate, start, stop in spans:
-        if start < reading.kept:
-            part = slice(done, done + min(stop, reading.kept) - start)
-            own = np.zeros(part.stop - done) if logs is None else logs[part]
-            with np.errstate(all="ignore"):
-                rows = np.column_stack([some_columns(values[part], log), own])
-            rows[own == -math.inf, :-1] = 0
-            rows[failures(values[part], own, log)] = math.nan
-            kept.append((replicate, start, rows))
+        if start < (end := max(reading.kept, FIRST_VALUES * (not replicate))):
+            part = slice(done, done + min(stop, end) - start)
+            own = None if logs is None else logs[part]
+            kept.append(
+                (
+                    replicate,
+                    start,
+                    plain_rows(values[part], own, reading.estimand.log, reading.whole),
+                )
+            )
         done += stop - start
     return kept
 

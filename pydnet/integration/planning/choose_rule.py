@@ -22,7 +22,7 @@ from ...search import RepeatedComponentsWarning, cbc, sequence_search
 from ...trace import derive_for
 from ...trace.formula.errors import Origin
 from ...weights import AnalyticWeights
-from ..evaluation.values import Integrand
+from ..evaluation.integrand import Integrand
 from ..problem.estimand import Estimand
 from ..problem.goal import Goal
 from ..problem.options import PROOF_KINDS, Options

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..._core.types import Floats
 from ..._support.interval import EPS
+from ..._support.logs import log_sum
 from ...adaptation.observed import Observed
 from ...adaptation.techniques import TECHNIQUES
 from ..evaluation.accumulator import Accumulator
+from ..evaluation.weighing import KEPT_COLUMNS, plain_rows
 from .plan import Plan
 from .sampler import Sampler
 
@@ -31,7 +33,7 @@ class Attempts:
     log: list[tuple[str, int]] = dataclasses.field(default_factory=list)  # technique, size then
     spent: int = 0  # evaluations of pilots, trials and rules that were given up
     settled: bool = False  # a choice was so clearly right that only a further search may follow
-    failed: int = 0  # far nodes at which f failed, and because of which a rule was given up
+    failed: int = 0  # of those evaluations; without nan_policy="omit", only of rules given up
 
     def due(
         self, plan: Plan, seen: Observed, n: int, next_n: int, reached: int, adapted: bool
@@ -50,7 +52,7 @@ class Attempts:
             if (sizes and reached < wait * sizes[-1]) or not technique.applies(seen):
                 continue
             cost, size = technique.cost(seen), trial_size(name, n)
-            if name in ("reweighing", "fit") and not cost:
+            if name in ("reweighing", "fit", "tails") and not cost:
                 return name
             if (
                 size <= n
@@ -78,6 +80,10 @@ def observed(
     """Return what the first n values of each replicate of a plain sampler show."""
     assert accumulator.kept is not None and accumulator.shape is not None
     rows, estimand, stratum = accumulator.kept[:, :n], plan.estimand, sampler.stratum
+    if estimand.estimator and rows.shape[2] > KEPT_COLUMNS + 1:
+        rows = plain_rows(
+            rows.reshape(-1, rows.shape[2])[:, :-1], rows[..., -1].ravel(), False
+        ).reshape(len(rows), n, -1)
     if estimand.omit:  # a failure counts as a node without weight
         rows = np.where(np.isnan(rows), np.append(np.zeros(rows.shape[2] - 1), -math.inf), rows)
     whole = rows.shape[2] - 1 == math.prod(accumulator.shape) and not accumulator.is_complex
@@ -93,6 +99,8 @@ def observed(
         rate=rate,
         seed=seed_of(sampler, attempt, 0),
         hints=hints,
+        q=tuple(np.ravel(estimand.estimator.q).tolist()) if estimand.estimator else (),
+        share=math.exp(stratum.log_share - log_sum([x.stratum.log_share for x in plan.samplers])),
     )
 
 

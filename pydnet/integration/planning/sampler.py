@@ -123,6 +123,11 @@ class Sampler(Frozen):
         """`Stratum.signature`."""
         return self.stratum.signature()
 
+    @cached
+    def far_image(self) -> Floats:
+        """`Stratum.far_signature`."""
+        return self.stratum.far_signature()
+
     def identity(self) -> bytes:
         """Return what tells its nodes from others."""
         parts, laws = self.base.parts, self.stratum.product.laws

@@ -53,6 +53,12 @@ class Controls(NamedTuple):
         return values
 
 
+class Estimator(NamedTuple):
+    """A run with one keeps all its values. It estimates their quantiles, if any are named."""
+
+    q: Any = None  # a number or nested lists
+
+
 class Estimand(NamedTuple):
     """The options `of`, `controls` and `log`."""
 
@@ -60,18 +66,18 @@ class Estimand(NamedTuple):
     controls: Controls | None = None
     log: bool = False
     units: Any = 0  # with `log`, the means and their proved bounds are over 2 to these powers
-    # In place of means: a function of all of a replicate's values, which the run then keeps.
-    estimator: Callable[[Floats], Floats] | None = None
+    estimator: Estimator | None = None  # in place of means
     normalised: bool = False  # the measure is a posterior
     omit: bool = False  # nodes at which f fails are left out
 
     @classmethod
-    def checked(cls, of: Any, controls: Any, log: Any) -> Estimand:
+    def checked(cls, of: Any, controls: Any, log: Any, nan_policy: Any) -> Estimand:
         """Check the arguments."""
         estimand = cls(
             None if of is None else checks.function("of", of),
             Controls.checked(controls),
             checks.flag("log", log),
+            omit=checks.choice("nan_policy", nan_policy, ("raise", "omit")) == "omit",
         )
         return estimand
 
@@ -102,7 +108,7 @@ class Estimand(NamedTuple):
     @property
     def doubts_constants(self) -> bool:
         """Whether an output that never varies may have missed a rare event; `of` can deny it."""
-        return getattr(self.of, "doubts_constants", True)
+        return getattr(self.of, "doubts_constants", not self.estimator)
 
     def describe(self) -> dict[str, Any]:
         """Return what a file can hold of it."""
@@ -112,6 +118,8 @@ class Estimand(NamedTuple):
             "controls": means,
             "log": self.log,
             "divisor": self.divisor,
+            "omit": self.omit,
+            "estimator": self.estimator,
         }
 
     def reported(self, means: Array, exponents: Array | int = 0) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._support import checks, limits, threads
-from ...adaptation.techniques import OF_RULES, QUICK, TECHNIQUES
+from ...adaptation.techniques import ALL, FOR_QUANTILES, OF_RULES, QUICK
 from ...measures.joint.mixture import strata_of
 from ...measures.joint.strata import Stratum
 from .estimand import Controls, Estimand
@@ -23,6 +23,7 @@ _DEFAULTS: dict[str, Any] = {
     "confidence": 0.95,
     "max_n": 2**30,
     "log": False,
+    "nan_policy": "raise",
     "prove": False,
     "vectorized": True,
 }
@@ -40,6 +41,15 @@ _CONFLICTS = {
     ): "adapted nodes have no bound from weights; give adapt=True or weights, not both",
     ("adapt", "prove"): "prove chooses its own nodes; give it or adapt=True, not both",
     ("adapt", "one replicate"): "adapt=True compares replicates, so it needs 2 or more",
+    ("omit", "prove"): 'a proof needs f at every node; give prove or nan_policy="omit", not both',
+    (
+        "omit",
+        "weights",
+    ): 'a bound needs f at every node; give weights or nan_policy="omit", not both',
+    ("omit", "controls"): (
+        "the means of controls do not hold where nodes are left out; give them or "
+        'nan_policy="omit", not both'
+    ),
     ("weights", "posterior"): "weights prove nothing under a Posterior; leave them out",
     ("prove", "posterior"): (
         "prove cannot take a Posterior. Integrate the likelihood and its products with f under "
@@ -97,7 +107,9 @@ class Options(NamedTuple):
         options = cls(
             strata,
             Goal.checked(*(given[name] for name in Goal._fields)),
-            Estimand.checked(given["of"], controls, given["log"]).under(strata),
+            Estimand.checked(given["of"], controls, given["log"], given["nan_policy"]).under(
+                strata
+            ),
             _for_each("rule", given["rule"], strata),
             _for_each("weights", given["weights"], strata),
             _for_each("norm", given["norm"], strata),
@@ -120,6 +132,7 @@ class Options(NamedTuple):
         """Tell which of the things that may conflict are asked for."""
         return {
             "adapt": self.adapt is True,
+            "omit": self.estimand.omit,
             "one replicate": self.replicates == 1,
             "posterior": self.estimand.normalised,
             "rule": self.rule_given,
@@ -147,8 +160,9 @@ class Options(NamedTuple):
     @property
     def techniques(self) -> tuple[str, ...]:
         """Those of `adaptation` that a pilot may try."""
-        if self.adapt is not None:
-            return tuple(TECHNIQUES) * self.adapt
-        if not self.leaves_method_open or self.features()["weights"] or self.estimand.estimator:
+        wanted = self.leaves_method_open if self.adapt is None else self.adapt
+        if not wanted or self.features()["weights"]:
             return ()
-        return QUICK if self.estimand.doubts_constants else OF_RULES
+        if self.estimand.estimator:
+            return FOR_QUANTILES
+        return OF_RULES if not self.estimand.doubts_constants else ALL if self.adapt else QUICK

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import decimal
 import html
+import math
 from typing import Any
 
 import numpy as np
@@ -23,12 +25,64 @@ def text(value: Any, digits: int) -> str:
     return f"{value:.{digits}g}"
 
 
+def places(error: float) -> int | None:
+    """Return the decimal places that show two digits of an error; None if it has none."""
+    return 1 - math.floor(math.log10(error)) if 0 < error < math.inf else None
+
+
+def rounded(value: Any, error: float, toward: str = decimal.ROUND_HALF_EVEN) -> str:
+    """Show a number with as many digits as its error supports."""
+    if isinstance(value, complex):
+        imaginary = rounded(value.imag, error, toward)
+        return f"{rounded(value.real, error, toward)}{'+' * (imaginary[0] != '-')}{imaginary}j"
+    if (count := places(error)) is None or not math.isfinite(value):
+        return f"{value:.{15 if error == 0 else 3}g}"
+    exact = decimal.Decimal(float(value))
+    count = min(count, 16 - exact.adjusted()) if exact else count
+    short = exact.quantize(decimal.Decimal(1).scaleb(-count), toward, decimal.Context(40)) + 0
+    if not short:
+        return "0" if count > 8 or count < 0 else f"{short:f}"
+    if -5 < short.adjusted() < 9 and count > -4:
+        return f"{short:f}"
+    mantissa, power = f"{short:e}".split("e")
+    return f"{mantissa}e{int(power):+03d}"
+
+
+def span(low: Any, high: Any) -> str:
+    """Show an interval, rounded outward."""
+    error = abs(high - low) / 2
+    ends = rounded(low, error, decimal.ROUND_FLOOR), rounded(high, error, decimal.ROUND_CEILING)
+    return " to ".join(ends)
+
+
+def within(value: Any, low: Any, high: Any, finest: float = 0) -> str:
+    """Show an estimate, and the distance to the farther end of its interval, but not below
+    `finest`."""
+    with np.errstate(all="ignore"):
+        error = float(
+            np.nan_to_num(max(abs(value - low), abs(high - value)), nan=math.inf, posinf=math.inf)
+        )
+    error = error and max(error, finest)
+    return f"{rounded(value, error)} ± {rounded(error, error, decimal.ROUND_CEILING)}"
+
+
 class Tabulated:
     """A result that shows as a table. A row's last cell runs on over any columns that it lacks."""
 
     def rows(self) -> list[tuple[str, ...]]:
         """Return the cells."""
         raise NotImplementedError
+
+    def closing_rows(self) -> list[tuple[str, ...]]:
+        """Return those that all results end with: the cost, whether it fell short, and the
+        notes."""
+        facts: dict[str, Any] = vars(self)
+        rows: list[tuple[str, ...]] = [("evaluations", f"{facts['evaluations']:,}")]
+        rows += [("failed", f"{facts.get('failed', 0):,}")] * bool(facts.get("failed"))
+        rows += [("method", facts.get("method", ""))] * bool(facts.get("method"))
+        if facts.get("had_tolerance", True) or not facts["converged"]:
+            rows.append(("converged", str(facts["converged"])))
+        return rows + [("note", note) for note in facts["notes"]]
 
     def _shown(self) -> list[tuple[str, ...]]:
         if len(rows := self.rows()) <= _MOST_ROWS:

@@ -7,7 +7,7 @@ import math
 import os
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ..problem.goal import Goal
 from ..proof.propagate import radii_of, with_rounding
 from ..proof.prover import Proof
 from ..state.sampler_state import SamplerState
+from ..stopping import Verdict
 from .display import plain
 from .result import IntegrationResult
 
@@ -35,13 +36,20 @@ class ConvergenceWarning(UserWarning):
     """A tolerance was not met, or an estimated error cannot be trusted."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
     """Warn at the line that called pydnet."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    package = os.path.dirname(os.path.dirname(os.path.dirname(__file__))) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+def outward(ends: Any, sign: int) -> Any:
+    """Move the ends of intervals past their rounding."""
+    if np.iscomplexobj(ends):
+        return outward(np.real(ends), sign) + 1j * outward(np.imag(ends), sign)
+    return np.nextafter(ends, sign * np.inf)
 
 
 def _proved(
@@ -64,6 +72,15 @@ def _proved(
     elif proof.error:
         fields["bound"] = float(radii["deterministic"].max())
         fields["bound_method"] = proof.error.method
+    if plan.prover.promise.estimated:
+        radii.pop("deterministic", None)
+    if radii:
+        radius, estimate = plain(np.min(list(radii.values()), axis=0)), statistics.estimate
+        reach = radius * (1 + 1j) if np.iscomplexobj(estimate) else radius
+        fields["proved_interval"] = tuple(
+            plain(outward(estimate + sign * reach, sign)) for sign in (-1, 1)
+        )
+        fields["proved_surely"] = bool(np.all(radii.get("deterministic", np.inf) <= radius))
     return fields, []
 
 
@@ -120,7 +137,7 @@ def _useless(fields: dict[str, Any], plan: Plan, statistics: Statistics) -> list
     ]
 
 
-def _of_adapting(
+def notes_on_adapting(
     in_use: Sequence[SamplerState], attempts: Sequence[Attempts], evaluations: int
 ) -> list[str]:
     """Say what adapted nodes may have missed."""
@@ -130,7 +147,9 @@ def _of_adapting(
             "most nodes were moved to where the integral was found. A further peak or event that "
             f"none of the {evaluations:,} evaluations came near would be missed"
         )
-    if (count := sum(x.accumulator.failures.nodes for x in in_use)) and not in_use[0].estimand.omit:
+    if in_use[0].estimand.omit:
+        return notes
+    if count := sum(x.accumulator.failures.nodes for x in in_use):
         notes.append(f"f failed at {count} far nodes of negligible weight, which count as 0")
     if count := sum(x.failed for x in attempts):
         notes.append(f"adapted nodes were given up, because f failed at {count} of them")
@@ -148,26 +167,52 @@ def _evidence(ratio: Ratio, confidence: float) -> dict[str, Any]:
     return {"log_evidence": ratio.log_total, "log_evidence_interval": interval}
 
 
-def report(
-    plan: Plan,
-    goal: Goal,
-    in_use: Sequence[SamplerState],
-    statistics: Statistics,
-    *,
-    complaint: str | None,
-    guarantee: str | None,
-    doublings: int | None,
-    evaluations: int,
-    attempts: Sequence[Attempts],
-) -> IntegrationResult:
-    """Return the result that some samplers give, and warn of what is wrong with it."""
+class Ending(NamedTuple):
+    """A run that is done."""
+
+    plan: Plan
+    goal: Goal
+    in_use: Sequence[SamplerState]
+    statistics: Statistics
+    verdict: Verdict
+    evaluations: int
+    attempts: Sequence[Attempts]
+    failed: int
+    outputs: tuple[str, ...] | None
+
+    @property
+    def method(self) -> str:
+        """Say what the nodes of the estimate were."""
+        methods, sizes = (
+            dict.fromkeys(x.sampler.describe() for x in self.in_use),
+            [x.n for x in self.in_use],
+        )
+        return " and ".join(methods) + f", with n = {checks.show(sizes)} in the parts" * (
+            len(sizes) > 1
+        )
+
+
+def left_out(failed: int, evaluations: int) -> list[str]:
+    """Say so if failed values were omitted."""
+    return [
+        f"f failed at {failed:,} of {evaluations:,} nodes. They were left out, so the result holds "
+        "only given that f succeeds"
+    ] * bool(failed)
+
+
+def report(ending: Ending) -> IntegrationResult:
+    """Return the result, and warn of what is wrong with it."""
+    plan, goal, in_use, statistics, (_, complaint, guarantee, doublings), evaluations, attempts = (
+        ending[:7]
+    )
     n, used = max(x.n for x in in_use), sum(x.accumulator.points for x in in_use)
     proof = plan.prover.at(n)
     if doublings is not None:
         proof = proof.stopped(doublings)
     fields, missing = _proved(proof, plan, statistics, goal.confidence)
     # Where a proof stands, a doubt about the estimated interval is no more than a note.
-    doubts, notes = _doubts(plan, goal, statistics), [*proof.notes, *missing]
+    doubts, notes = _doubts(plan, goal, statistics), [*proof.notes, *missing] * plan.has_promise
+    doubts += left_out(ending.failed, evaluations)
     if statistics.constant.any() and plan.estimand.doubts_constants:
         proved = "bound" in fields or "chebyshev_interval" in fields
         suspect = distrust.found_nothing(statistics, plan.estimand)
@@ -180,7 +225,7 @@ def report(
     useless = [] if guarantee else _useless(fields, plan, statistics)
     if alarms := [complaint] * bool(complaint) + doubts * (not guarantee) + useless:
         warn(". Also, ".join(map(str, alarms)))
-    notes += _of_adapting(in_use, attempts, evaluations)
+    notes += notes_on_adapting(in_use, attempts, evaluations)
     if evaluations > used:
         notes.append(
             f"{evaluations - used:,} evaluations were at nodes that the final rule does not have"
@@ -199,8 +244,6 @@ def report(
     if statistics.fit:
         rows = statistics.fit.coefficients.copy().view(statistics.mean.dtype)
         fields["control_coefficients"] = rows.reshape(len(rows), *statistics.mean.shape)
-    methods = dict.fromkeys(x.sampler.describe() for x in in_use)
-    sizes = f", with n = {checks.show([x.n for x in in_use])} in the parts" * (len(in_use) > 1)
     return IntegrationResult(
         plain(statistics.estimate),
         evaluations,
@@ -212,6 +255,10 @@ def report(
         standard_error=plain(statistics.standard_error),
         notes=(*notes, *doubts, *useless, *filter(None, [complaint])),
         replicate_means=statistics.means,
-        method=" and ".join(methods) + sizes,
+        method=ending.method,
+        had_tolerance=goal.has_tolerance,
+        failed=ending.failed,
+        names=in_use[0].sampler.stratum.names,
+        outputs=None if plan.estimand.of else ending.outputs,
         **fields,
     )

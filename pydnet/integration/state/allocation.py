@@ -7,12 +7,13 @@ the same bits as one that had the tighter tolerance from the start.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..estimation.controls import controlled
 from ..estimation.doubts import TRUSTED
+from ..estimation.quantiles import quantiles
 from ..estimation.replicate_means import (
     ReplicateMeans,
     added,
@@ -58,11 +59,35 @@ def _next_to_grow(
     )
 
 
+def _of_quantiles(
+    plan: Plan, in_use: list[SamplerState], q: Any, confidence: float, most: int
+) -> Assessment:
+    kept = [x.accumulator.kept[:, : x.n] for x in in_use if x.accumulator.kept is not None]
+    shares, value_shape = [x.sampler.stratum.log_share for x in in_use], in_use[0].accumulator.shape
+    with np.errstate(all="ignore"):
+        own, shape = (
+            quantiles(kept, shares, np.ravel(q), confidence),
+            (*np.shape(q), *(value_shape or ())),
+        )
+        radius = np.maximum(own.high - own.estimate, own.estimate - own.low).reshape(shape)
+    estimate, zeros = own.estimate.reshape(shape), np.zeros(shape)
+    summary = Statistics(
+        estimate, estimate, estimate, 0, zeros + 1, zeros > 0, None, None, quantiles=own
+    )
+    summary = summary._replace(
+        radius=np.nan_to_num(radius, nan=np.inf, posinf=np.inf), tail_shape=zeros, risk=zeros
+    )
+    gains = [(2 * x.n <= most, (error**2 + 0.01) / x.n) for x, error in zip(in_use, own.errors)]
+    return Assessment(summary, in_use, gains.index(max(gains)))
+
+
 def assess(plan: Plan, parts: Sequence[Part], confidence: float, most: int) -> Assessment:
     """Judge parts whose values are all in."""
     for part in parts:
         part.compare(plan, confidence)
     in_use, estimand = [x.samplers[x.in_use] for x in parts], plan.estimand
+    if estimand.estimator and estimand.estimator.q is not None:
+        return _of_quantiles(plan, in_use, estimand.estimator.q, confidence, most)
     samples, strata = (
         [x.means(x.in_use, confidence) for x in parts],
         [x.sampler.stratum for x in in_use],

@@ -78,13 +78,19 @@ class Part:
 
     def _give_up(self, number: int) -> None:
         with uninterrupted():
-            self.attempts.spent += self.samplers.pop(number).told
+            state = self.samplers.pop(number)
+            self.attempts.spent += state.told
+            self.attempts.failed += state.accumulator.failures.nodes * (
+                state.estimand.omit or number % 3 == ADAPTED
+            )
 
     def _has_failed(self, state: SamplerState) -> bool:
         """Tell whether f failed at far nodes that weigh enough to matter."""
         count, log_weight = state.accumulator.failures
         if not count or state.estimand.omit:
             return False
+        if state.estimand.estimator:
+            return True
         weights = state.striking()[1]
         return weights is None or log_weight + math.log(count / _NEGLIGIBLE) > weights.min()
 
@@ -94,8 +100,10 @@ class Part:
         for number in sorted(k for k in self.samplers if k % 3 == ADAPTED):
             state, rival = self.samplers[number], self.samplers[to_grow]
             if self._has_failed(state):
-                self.attempts.failed += state.accumulator.failures.nodes
                 self._give_up(number)
+                continue
+            if plan.estimand.estimator:  # the means of f say nothing of its quantiles
+                in_use = to_grow = number
                 continue
             own, other = (self._statistics(k, plan, confidence) for k in (number, to_grow))
             proposal, lead = state.sampler.change.proposal, state.n / rival.n
@@ -118,7 +126,7 @@ class Part:
         plain, rival = self.samplers[0], self.samplers[self.to_grow]
         if plain.accumulator.kept is None or rival.n < plan.blocks:
             return False
-        if len(plan.samplers) > 1 or self.in_use != self.to_grow:
+        if (len(plan.samplers) > 1 or self.in_use != self.to_grow) and not plan.estimand.estimator:
             now = self._statistics(self.to_grow, plan, confidence)
         hints = _NO_HINTS
         if contest.stands_out(now) and rival.accumulator.largest and rival.n > PILOT_N:
@@ -185,6 +193,10 @@ class Part:
         fresh = {self.number(role): self._state(plan, choice, role, size)} if choice else {}
         with uninterrupted():
             self.attempts.spent += pilot.told
+            if plan.estimand.omit:
+                self.attempts.failed += sum(
+                    int(np.isnan(x[:, -1]).sum()) for x in pilot.rounds.rows
+                )
             self.attempts.settled |= sure and name == "reweighing"
             self.samplers |= fresh
             self.pilot = None

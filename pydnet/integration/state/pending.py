@@ -34,6 +34,19 @@ class PendingPoints:
             last = span
         self._open = collections.deque(gaps)
 
+    def close(self, spans: tuple[Span, ...], told: Iterable[Span]) -> None:
+        """Close a batch. If only some of its spans were told, the others are handed out next."""
+        del self.pending[spans]
+        if told is spans:
+            return
+        told, left = sorted(told), []
+        for replicate, start, stop in spans:
+            for done in [x for x in told if x.replicate == replicate and start <= x.start < stop]:
+                left.append(Span(replicate, start, done.start))
+                start = done.stop
+            left.append(Span(replicate, start, stop))
+        self._open.extendleft(x for x in reversed(left) if x.start < x.stop)
+
     def take(self, size: int) -> tuple[Span, ...]:
         """Hand out up to `size` points."""
         spans = []

@@ -42,7 +42,13 @@ class PilotState:
         pending: Iterable[tuple[Span, ...]] = (),
     ) -> None:
         self.rounds, self.seen, self.stratum = rounds, seen, stratum
-        self.reading = Reading(stratum.weights, estimand._replace(controls=None), None, 1, 2**62)
+        self.reading = Reading(
+            stratum.weights,
+            estimand._replace(controls=None, of=None, estimator=None),
+            None,
+            1,
+            2**62,
+        )
         self.choice: Choice | None = None
         self.finished, self.lost = False, 0
         self._steps: Steps[Choice | None] | None = None

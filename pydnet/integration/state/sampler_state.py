@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable
 
 from ..._core.types import Floats
-from ..estimation.replicate_means import ReplicateMeans, estimated_by, means_of
+from ..._support import limits
+from ..estimation.replicate_means import ReplicateMeans, means_of
 from ..evaluation.accumulator import Accumulator, Summary
 from ..evaluation.nodes import Nodes, Reading, Span
 from ..planning.plan import Plan
@@ -14,6 +15,7 @@ from ..planning.sampler import Sampler
 from .pending import PendingPoints
 
 _NO_GRAIN = 2**64
+_KEPT_BYTES = 40  # for a value that is kept, with the copies that sort it
 
 
 class SamplerState:
@@ -37,10 +39,22 @@ class SamplerState:
         grain = max((1 << n.bit_length() - 1) // self.blocks, 1) if self.blocks else _NO_GRAIN
         stratum, estimand = sampler.stratum, plan.estimand
         kept = n if estimand.estimator else plan.kept * (sampler in plan.samplers)
-        watched = "reweighing" in plan.techniques
+        # Only what turns values into sums goes to an executor.
+        sent = estimand._replace(of=None, estimator=None)
         reading = Reading(
-            stratum.weights, estimand, sampler.formula, grain, kept, sampler.change, watched
+            stratum.weights,
+            sent,
+            sampler.formula,
+            grain,
+            kept,
+            sampler.change,
+            bool(estimand.estimator),
         )
+        if estimand.estimator:
+            size = (
+                _KEPT_BYTES * n * sampler.replicates * (1 + math.prod(self.accumulator.shape or ()))
+            )
+            limits.require_memory(size, f"keeping the values of n = {n}", "lower n or max_n")
         laws, rules = stratum.product.laws, sampler.rules(n)
         self.nodes = Nodes(
             laws, stratum.transform, rules, sampler.center, self.wanted, sampler.workers, reading
@@ -63,7 +77,7 @@ class SamplerState:
 
     def striking(self) -> tuple[Floats, Floats | None]:
         """Return the nodes of the largest values in normal coordinates, and ln of their weights."""
-        places = dict.fromkeys(x[1:] for x in self.accumulator.largest if x.size > -math.inf)
+        places = dict.fromkeys(x[1:3] for x in self.accumulator.largest if x.size > -math.inf)
         return self.nodes.normals([Span(k, i, i + 1) for k, i in places or [(0, 0)]])
 
     def means(self, confidence: float) -> ReplicateMeans:
@@ -79,8 +93,4 @@ class SamplerState:
                 self.estimand,
                 self.nodes.may_fail,
             )
-            if (estimator := self.estimand.estimator) and (
-                values := self.accumulator.kept
-            ) is not None:
-                self._means = estimated_by(estimator, values, self._means)
         return self._means

@@ -6,12 +6,14 @@ from .base import Stage, StoppingRule, Verdict
 from .estimated import EstimatedError
 from .fixed import FixedSize
 from .guaranteed import GuaranteedError
+from .of_quantiles import QuantileError
 from .staged import GuaranteedInStages
 
 __all__ = ["RULES", "Stage", "StoppingRule", "Verdict", "rule_for"]
 
 RULES: list[type[StoppingRule]] = [
     FixedSize,
+    QuantileError,
     GuaranteedError,
     GuaranteedInStages,
     EstimatedError,

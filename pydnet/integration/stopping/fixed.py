@@ -14,7 +14,7 @@ class FixedSize(StoppingRule):
 
     @property
     def explores(self) -> bool:
-        return "fit" in self.plan.techniques  # as adapt=True has it
+        return bool(self.plan.techniques) and not self.plan.chosen  # as with adapt=True
 
     def first_size(self) -> int:
         few = 1 << min(max(_FIRST_VALUES // self.plan.replicates, 8), PILOT_N).bit_length() - 1

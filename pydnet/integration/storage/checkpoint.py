@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from ..._support import checks, limits
 from ...adaptation.observed import Change
 from ...adaptation.techniques import QUICK, TECHNIQUES
 from ...io import container
-from ...io.atomic import replacing
 from ...io.hdf5 import rule_fields, rule_in
 from ...nets import Rule
 from ..evaluation.accumulator import Accumulator, Failures, Largest, extremes_kept
@@ -43,7 +42,9 @@ _DATASETS = {  # of a sampler, beside those of its rule: their types and dimensi
     "exponents": ("<i8", 1),
     "pilot": ("<f8", 3),
     "pending": ("<i8", 2),
-    "change": ("<f8", 1),  # since format 2
+    "change": ("<f8", 1),  # these three since format 2
+    "first": ("<f8", 2),
+    "far_image": ("<f8", 1),
 }
 
 
@@ -63,7 +64,11 @@ def _arrays(state: SamplerState) -> dict[str, Array]:
     settings = {
         "change": change,
         "failures": [count, log_weight if count else 0],
-        "largest": [(max(x.size, -_HUGE), *x[1:]) for x in accumulator.largest],
+        "largest": [
+            (max(x.size, -_HUGE), *x[1:3], list(map(repr, x.row))) for x in accumulator.largest
+        ],
+        "outputs": accumulator.outputs,
+        "names": sampler.stratum.names,
         "n": state.n,
         "center": sampler.center,
         "shifted": sampler.shifted,
@@ -96,12 +101,14 @@ def _arrays(state: SamplerState) -> dict[str, Array]:
         "pilot": np.empty((0, 0, 0)) if accumulator.kept is None else accumulator.kept,
         "pending": np.reshape(pending, (-1, 4)),
         "change": numbers,
+        "first": np.empty((0, 0)) if accumulator.first is None else accumulator.first,
+        "far_image": sampler.far_image,
     }
     return {key: array.astype(_DATASETS[key][0]) for key, array in arrays.items()}
 
 
-def write(name: str, plan: Plan, goal: Goal, parts: list[Part], history: History) -> None:
-    """Replace a file by a run."""
+def encoded(plan: Plan, goal: Goal, parts: list[Part], history: History) -> Any:
+    """Return the bytes of a run's file."""
     states = {
         k + len(parts) * i: x for k, part in enumerate(parts) for i, x in part.samplers.items()
     }
@@ -135,15 +142,18 @@ def write(name: str, plan: Plan, goal: Goal, parts: list[Part], history: History
     if max(array.nbytes for array in own.values()) > limits.STORED_BYTES:
         raise ValueError(f"the run is past the limit of {limits.STORED_BYTES} bytes for a dataset")
     attributes["run_sha256"] = container.digest(rules, own.items())
-    data = container.encoded("run", FORMAT_VERSION, attributes, datasets | own)
-    with replacing(name) as stream:
-        stream.write(data)
+    return container.encoded("run", FORMAT_VERSION, attributes, datasets | own)
 
 
 def read(name: str) -> Saved:
     """Read a file, and check everything that a run relies on."""
     with open(name, "rb") as stream:
-        return container.decoded(name, stream, "run", FORMAT_VERSION, lambda x: _saved(name, x))
+        return decoded(name, stream)
+
+
+def decoded(name: str, stream: IO[bytes]) -> Saved:
+    """Do the same for the bytes of a file."""
+    return container.decoded(name, stream, "run", FORMAT_VERSION, lambda x: _saved(name, x))
 
 
 def _of_format_1(settings: dict[str, Any], parts: int) -> dict[str, Any]:
@@ -163,14 +173,17 @@ def _saved(name: str, file: container.Contents) -> Saved:
         settings |= _of_format_1(settings, parts)
     strands = [checks.integer("strands", k) for k in settings["strands"]]
     views = [file.within(f"{k}.") for k in strands]
-    names = list(_DATASETS)[: len(_DATASETS) - first_format]
+    names = list(_DATASETS)[: len(_DATASETS) - 3 * first_format]
     arrays = [{key: x.dataset(key, *_DATASETS[key]) for key in names} for x in views]
     own |= {f"{k}.{key}": array for k, x in zip(strands, arrays) for key, array in x.items()}
     own |= {f"pilot.{k}": file.dataset(f"pilot.{k}", "<f8", 1) for k in settings["pilots"]}
     checksum = container.digest([x.attribute("sha256") for x in views], own.items())
     if checksum != file.attribute("run_sha256"):
         raise ValueError("its contents fail their checksum")
-    estimand, doublings = {"divisor": None} | settings["estimand"], settings["doublings"]
+    estimand, doublings = (
+        {"divisor": None, "omit": False, "estimator": None} | settings["estimand"],
+        settings["doublings"],
+    )
     extra = len(estimand["controls"] or ()) + bool(estimand["divisor"])
     states = {k: _state(rule_in(view), x, extra) for k, view, x in zip(strands, views, arrays)}
     if len({len(x.accumulator.forests) for x in states.values()}) > 1:
@@ -194,11 +207,12 @@ def _saved(name: str, file: container.Contents) -> Saved:
         None if doublings is None else checks.integer("doublings", doublings),
         str(settings["origin"]),
         checks.instance("info", settings["info"], dict, "a JSON object"),
+        settings.get("args"),
     )
     return Saved(
         name,
         Goal.checked(**settings["goal"]),
-        {key: estimand[key] for key in ("of", "controls", "log", "divisor")},
+        {key: estimand[key] for key in ("of", "controls", "log", "divisor", "omit", "estimator")},
         checks.flag("rule_given", settings["rule_given"]),
         checks.flag("chosen", settings["chosen"]),
         tuple(checks.choice("technique", x, TECHNIQUES) for x in settings["techniques"]),
@@ -242,6 +256,8 @@ def _state(base: Rule, arrays: dict[str, Array], extra: int) -> SavedState:
         accumulator,
         pending,
         change,
+        arrays.get("far_image"),
+        settings.get("names"),
     )
 
 
@@ -273,9 +289,13 @@ def _accumulator(
                 float(x) if x > -_HUGE else -math.inf,
                 checks.integer("replicate", k, 0, replicates - 1),
                 checks.integer("point", i, 0, settings["n"] - 1),
+                list(map(float, row)),
             )
-            for x, k, i in settings.get("largest", ())
+            for x, k, i, row in settings.get("largest", ())
         ]
+        if arrays.get("first", np.empty(0)).size:
+            accumulator.first = arrays["first"].astype(float)
+        accumulator.outputs = settings.get("outputs") and tuple(map(str, settings["outputs"]))
         columns = (math.prod(accumulator.shape) + extra) * (1 + accumulator.is_complex)
     heaps = (2, extremes_kept(accumulator.shape or ()), columns) if columns else (2, 0, 0)
     shapes = arrays["sums"].shape, accumulator.extremes.shape, accumulator.exponents.shape

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.types import Array, Floats, Words
+from ..._support import checks
 from ...adaptation.observed import Change
 from ...io import container
 from ...measures.joint.strata import Stratum
@@ -27,6 +28,7 @@ from ..state.part import Part
 from ..state.pilot_state import Rounds
 from ..state.sampler_state import SamplerState
 
+_SAME_FAR = 2.0**-24  # and by this much far out, where the map may be steep
 _SAME_IMAGE = 2.0**-40  # of their range: two machines may differ by this much in a map's values
 
 
@@ -36,6 +38,7 @@ class History(NamedTuple):
     doublings: int | None  # see `Stage`
     origin: str
     info: dict[str, Any]
+    args: str | None = None  # a digest of the numbers among the further arguments of f
 
 
 class SavedState(NamedTuple):
@@ -54,12 +57,16 @@ class SavedState(NamedTuple):
     accumulator: Accumulator
     pending: list[tuple[Span, ...]]
     change: Change
+    far_image: Floats | None  # see `Stratum.far_signature`
+    names: list[str] | None
 
     def difference(self, stratum: Stratum) -> str | None:
         """Say how a part of a measure differs from the saved one."""
         product, image = stratum.product, stratum.signature()
         if product.s != len(self.kinds):
             return f"it has s = {len(self.kinds)}, not {product.s}"
+        if self.names and stratum.names and tuple(self.names) != stratum.names:
+            return f"its inputs are {checks.show(self.names)}, in that order"
         if product.u_error != self.u_error:
             return f"its u_error is {self.u_error}, not {product.u_error}"
         if (i := product.laws.first_difference(self.signatures, self.kinds)) is not None:
@@ -70,6 +77,11 @@ class SavedState(NamedTuple):
         same = image.shape == self.image.shape and np.allclose(
             image[1:], self.image[1:], _SAME_IMAGE, slack
         )
+        if same and self.far_image is not None:
+            far = stratum.far_signature()
+            same = far.shape == self.far_image.shape and np.allclose(
+                far, self.far_image, _SAME_FAR, slack
+            )
         return None if same else "its map gives other nodes"
 
 
@@ -117,7 +129,7 @@ class Saved(NamedTuple):
     def refusal(self, argument: str, detail: str) -> ValueError:
         """Return the error for an argument that is not the saved one."""
         return ValueError(
-            f"{self.name} holds a run of another {argument}: {detail}. Give the same one, or "
+            f"{self.name} was saved with a different {argument}: {detail}. Give the same one, or "
             "another file"
         )
 
@@ -130,17 +142,30 @@ class Saved(NamedTuple):
                 raise self.refusal("measure", difference)
         own, stored = estimand.describe(), self.estimand
         if own["log"] != stored["log"]:
-            raise self.refusal("log", f"it has log={stored['log']}")
+            raise self.refusal("value of log", f"it has log={stored['log']}")
         if (own["divisor"] == "weights") != (stored["divisor"] == "weights"):
             raise self.refusal("measure", "one is a Posterior, and the other is not")
+        if (own["estimator"] is None) != (stored["estimator"] is None):
+            raise self.refusal("call", "one is for quantiles, and the other for an integral")
+        if own["divisor"] != stored["divisor"]:
+            self._change_policy(own["omit"])
         if own["controls"] != stored["controls"]:
-            raise self.refusal("controls", f"their means are {stored['controls']}")
+            raise self.refusal("list of controls", f"their means are {stored['controls']}")
+
+    def _change_policy(self, omit: bool) -> None:
+        """Give the sums a column for failures, so that a run can go on past a node that failed."""
+        if not omit:
+            raise self.refusal("nan_policy", 'it has nan_policy="omit"')
+        for state in (x for part in self.parts for x in part.samplers.values()):
+            state.accumulator.add_empty_column(self.estimand["log"])
 
     def plan(self, strata: Sequence[Stratum], estimand: Estimand, workers: int) -> Plan:
         """Return the saved plan, under a measure with the same nodes."""
         self._check(strata, estimand)
         if self.estimand["of"] and estimand.of is None:
-            raise self.refusal("of", "a file cannot hold the function, so load needs it again")
+            raise self.refusal(
+                "function of", "a file cannot hold the function, so load needs it again"
+            )
         samplers = []
         for saved, stratum in zip(self.states, strata):
             record, norm, p, estimated = saved.promise.values()
@@ -175,7 +200,7 @@ class Saved(NamedTuple):
         if adapted and plan.has_promise:
             raise self.refusal("rule", "it was built after a pilot run, and takes no weights")
         if adapted and plan.chosen and not plan.techniques:
-            raise self.refusal("adapt", "its nodes were adapted to f")
+            raise self.refusal("value of adapt", "its nodes were adapted to f")
         for saved, own in zip(self.states, plan.samplers):
             if own.base != saved.base and not (any_rule or (plan.chosen and self.chosen)):
                 raise self.refusal(
@@ -185,7 +210,7 @@ class Saved(NamedTuple):
             if counts[0] != counts[1] and not any_rule and (not plan.chosen or None in counts):
                 raise self.refusal("number of replicates", f"it has {counts[0]}, not {counts[1]}")
             if own.center != saved.center:
-                raise self.refusal("center", f"it has center={saved.center}")
+                raise self.refusal("value of center", f"it has center={saved.center}")
             if own.formula is not None:
                 record = dict(saved.promise["weights"] or {})
                 units = record.pop("units", 0) - own.formula.units.ravel()

@@ -5,24 +5,27 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import os
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import checks, threads
-from ..._support.progress import Progress
+from ..._support import checks
 from ...measures.joint.mixture import checked
-from ..driver import Running, complete
+from ..driver import Running, Session
 from ..estimation import distrust
 from ..estimation.doubts import TRUSTED
 from ..estimation.replicate_means import missable
-from ..evaluation.values import Integrand
+from ..evaluation.integrand import Integrand
+from ..execution import Local
 from ..problem.estimand import Estimand
 from ..problem.options import Options
 from ..results.display import Tabulated, plain, text
 from ..results.report import warn
 from ..run import Run
+from ..storage import bundle
+from ..storage.saved import Saved
 from .level_bias import FITTED, Bias, bias_of
 
 _REPLICATES = 16  # a variance that steers the work must not be much too small by luck
@@ -190,6 +193,8 @@ def multilevel(
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    recheck: bool = True,
 ) -> MultilevelResult:
     """Estimate the limit of the means of ever finer models, spending most points on coarse ones.
 
@@ -206,7 +211,7 @@ def multilevel(
         Of one evaluation at a level, in any unit; by default 2**level.
     max_level : int
         The finest level that may be used, at least 2.
-    rng, confidence, max_n, vectorized, args, workers, executor, progress
+    rng, confidence, max_n, vectorized, args, workers, executor, progress, checkpoint, recheck
         As for `integrate`.
 
     Warns
@@ -231,19 +236,31 @@ def multilevel(
             max_level = min(max_level, count - 1)
         elif given is not None or name == "measures":
             checks.function(name, given)
-    running = Running.checked({"workers": workers, "executor": executor, "progress": progress})
+    running = Running.checked(locals())
     shared: dict[str, Any] = {"n": _FIRST_N, "replicates": _REPLICATES, "rng": generator}
     shared |= {"confidence": confidence, "workers": workers}
-    bar = Progress("multilevel", None, "points", running.progress)
+    runs, saved = list[Run](), list[Saved]()
 
-    def term(level: int) -> _Term:
+    def encoded() -> bytes:
+        return bundle.encoded({"kind": "multilevel"}, [run.encoded() for run in runs])
+
+    def begun(level: int) -> tuple[Run, Local]:
         measure = checked(measures(level) if callable(measures) else measures[level], "measures")
-        price = 2.0**level if cost is None else cost(level) if callable(cost) else cost[level]
-        price = checks.real(f"the cost of level {level}", price, 0)
         integrand = Integrand.checked(functools.partial(f, level), vectorized, args)
         options = Options.checked(shared | {"measure": measure})
-        execution, run = running.execution(integrand, options), Run.from_options(options)
-        made = _Term(run, lambda run: complete(run, execution, bar), price)
+        run = Run.from_options(options._replace(seeded=rng is not None))
+        execution = running.execution(integrand, options.strata, options.workers)
+        if level < len(saved):
+            run.adopt(saved[level], with_goal=True)
+        session.confirm(run, execution, integrand.args)
+        runs.append(run)
+        return run, execution
+
+    def term(level: int) -> _Term:
+        price = 2.0**level if cost is None else cost(level) if callable(cost) else cost[level]
+        price = checks.real(f"the cost of level {level}", price, 0)
+        run, execution = resumed[level] if level < len(resumed) else begun(level)
+        made = _Term(run, lambda run: session.complete(run, execution), price)
         if terms and run.shape != terms[0].run.shape:
             raise ValueError(
                 f"f returned values of shape {terms[0].run.shape} at level 0, and {run.shape} at "
@@ -252,8 +269,13 @@ def multilevel(
         return made
 
     terms: list[_Term] = []
-    with threads.kept(), bar:
-        while len(terms) < _FIRST_LEVELS:
+    with Session(running, "multilevel", encoded) as session:
+        if session.saver.exists and running.checkpoint:
+            saved += bundle.read(running.checkpoint).expect("multilevel").runs
+        if len(saved) > max_level + 1:
+            raise saved[0].refusal("max_level", f"it has reached level {len(saved) - 1}")
+        resumed = [begun(level) for level in range(len(saved))]
+        while len(terms) < max(_FIRST_LEVELS, len(saved)):
             terms.append(term(len(terms)))
         while True:
             step = _next_step(terms, atol, confidence, max_level, max_n)

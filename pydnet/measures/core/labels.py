@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from ..._support import checks
@@ -35,3 +36,19 @@ def aligned(given: dict[str, Any], order: list[Any] | None = None) -> list[Any]:
                 )
         arguments.append(value)
     return arguments
+
+
+def names_of(labels: Iterable[Any], counting: bool = True) -> tuple[str, ...] | None:
+    """Return labels as text. Unless `counting`, those that are 0, 1, 2, ... are no names."""
+    labels = list(labels)
+    if not counting and labels == list(range(len(labels))):
+        return None
+    if len(set(names := tuple(map(str, labels)))) < len(names):
+        raise ValueError(f"a name stands twice among {checks.show(labels)}")
+    return names
+
+
+def first_names(*values: Any) -> tuple[str, ...] | None:
+    """Return the names along the first axis that has any."""
+    named = (names_of(axis, counting=False) for value in values for axis in axes_of(value))
+    return next(filter(None, named), None)

@@ -10,7 +10,7 @@ from ..._core.types import Floats
 from ..._support import checks, limits
 from ..._support.frozen import brief, snapshot
 from ..base import Measure
-from ..core.labels import aligned
+from ..core.labels import aligned, first_names
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -38,6 +38,7 @@ class Box(Measure):
 
     def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
         a, b = aligned({"a": a, "b": b})
+        self._set(names=first_names(a, b))
         low = np.atleast_1d(checks.reals("a", a, None, finite=False))
         high = np.atleast_1d(checks.reals("b", b, None, finite=False))
         sizes = {low.size, high.size} - {1}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from ..._core.types import Floats
 from ..._support import checks
 from ..base import Chain, Mapped, Transform
 from ..core.errors import NoFormulaError
-from ..core.labels import aligned
+from ..core.labels import aligned, first_names
 from .covariance import Affine, checked_matrix, factor_of
+from .foreign import is_salib
 from .gaussian import FACTORS, Radial, normals
 from .product import ProductMeasure
 
@@ -89,8 +90,17 @@ class Copula(Mapped):
         df: float | None = None,
         factor: str = "pca",
     ) -> None:
-        marginals, correlation = aligned({"marginals": marginals, "correlation": correlation})
+        order = (
+            list(marginals) if isinstance(marginals, Mapping) and not is_salib(marginals) else None
+        )
+        marginals, correlation = aligned(
+            {"marginals": marginals, "correlation": correlation}, order
+        )
         product = marginals if isinstance(marginals, ProductMeasure) else ProductMeasure(marginals)
+        if product.names and first_names(correlation) and not order:
+            correlation = correlation.rename(index=str, columns=str)
+            (correlation,) = aligned({"correlation": correlation}, list(product.names))
+        self._set(names=product.names or first_names(correlation))
         factor, s = checks.choice("factor", factor, FACTORS), product.s
         if df is not None and (df := checks.real("df", df, _LEAST_DF, np.inf, "[]")) == np.inf:
             df = None

@@ -11,7 +11,7 @@ from ..._core.types import Floats
 from ..._support import checks
 from ..._support.frozen import snapshot
 from ..base import Chain, Mapped, Transform
-from ..core.labels import aligned
+from ..core.labels import aligned, first_names
 from .covariance import Affine, checked_matrix, factor_of
 from .product import ProductMeasure
 
@@ -76,7 +76,7 @@ class Gaussian(Mapped):
             np.broadcast_to(center, len(matrix)), factor_of("cov", matrix, factor, slack)
         )
         super().__init__(normals(len(matrix)), affine)
-        self._set(_mean=affine.offset, _cov=matrix)
+        self._set(_mean=affine.offset, _cov=matrix, names=first_names(mean, cov))
 
     @property
     def mean(self) -> Floats:

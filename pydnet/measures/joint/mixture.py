@@ -69,6 +69,13 @@ class Mixture(Measure):
                 f"sum to {p.sum()}"
             )
         parts = tuple(checked(x, f"measures[{k}]") for k, x in enumerate(measures))
+        if len(named := list(dict.fromkeys(x.names for x in parts if x.names))) > 1:
+            raise ValueError(
+                "the parts must have the same names in the same order, not "
+                f"{checks.show(named[0])} "
+                f"and {checks.show(named[1])}"
+            )
+        self._set(names=named[0] if named else None)
         self._set(measures=parts, _probabilities=p / math.fsum(p))
         strata = strata_of(self)
         checks.integer("the number of parts of measures", len(strata), 1, limits.MIXTURE)
@@ -100,6 +107,10 @@ def checked(measure: Any, name: str = "measure") -> Measure:
 def strata_of(measure: Any) -> tuple[Stratum, ...]:
     """Take a measure apart. A part of a mixture with probability 0 is left out."""
     measure = checked(measure)
+    return tuple(x._replace(names=measure.names) for x in _strata(measure))
+
+
+def _strata(measure: Measure) -> tuple[Stratum, ...]:
     if isinstance(measure, Mixture):
         return tuple(
             x._replace(

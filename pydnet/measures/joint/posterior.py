@@ -79,6 +79,7 @@ class Posterior(Reweighed):
         function = checks.function("log_likelihood", log_likelihood)
         likelihood = Likelihood(function, checks.flag("vectorized", vectorized), None)
         self._set(prior=checked(prior, "prior"), _likelihood=likelihood)
+        self._set(names=self.prior.names)
 
     def reweighed(self, stratum: Stratum) -> Stratum:
         own = Likelihood(self._likelihood.function, self._likelihood.vectorized, stratum.transform)

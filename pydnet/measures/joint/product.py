@@ -17,11 +17,11 @@ from ..core.law import Law
 from ..core.marginal_set import MarginalSet
 from ..marginal import Marginal
 from ..scipy.adapter import identity
-from ..scipy.array_parameters import entries_of
 from ..scipy.dispatch import from_scipy
 from ..univariate.fast_inverse import FastInverse
 from ..univariate.piecewise import Uniform
 from .box import Box, support_box
+from .foreign import Inputs, foreign_marginal, inputs_of, way_in
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -34,9 +34,11 @@ class ProductMeasure(Measure):
 
     Parameters
     ----------
-    marginals : sequence
+    marginals : sequence or dict
         For each coordinate a `Marginal`; a SciPy distribution, frozen or of the new kind; or any
         object with a `ppf`. One SciPy distribution with array parameters stands for a list.
+        A dict names the coordinates. A SALib problem, and a joint distribution of OpenTURNS or
+        chaospy with independent inputs, are taken too.
     u_error : float, optional
         From 1e-14 to 1e-2. It allows a fast polynomial inverse whose x has ``|cdf(x) - y|`` below
         it. That error is counted in the bounds.
@@ -44,6 +46,7 @@ class ProductMeasure(Measure):
     Attributes
     ----------
     s : int
+    names : tuple of str or None
     box : Box
         The support.
     laws : Laws
@@ -64,7 +67,8 @@ class ProductMeasure(Measure):
     def __init__(self, marginals: Iterable[Any], *, u_error: float | None = None) -> None:
         if u_error is not None:
             u_error = checks.real("u_error", u_error, 1e-14, 1e-2, "[]")
-        marginals = entries_of(marginals) or marginals
+        marginals, names = inputs_of(marginals) or (marginals, None)
+        self._set(names=names)
         if isinstance(marginals, str) or not np.iterable(marginals):
             raise TypeError(
                 "marginals must be a list, such as [distribution] * s, not "
@@ -99,7 +103,9 @@ class ProductMeasure(Measure):
             raise ValueError(f"a and b must be finite for a uniform measure, not those of {box}")
         sides = list(zip(box.a.tolist(), box.b.tolist()))
         marginals = {side: Uniform(*side) for side in set(sides)}
-        return ProductMeasure([marginals[side] for side in sides])
+        measure = ProductMeasure([marginals[side] for side in sides])
+        measure._set(names=box.names)
+        return measure
 
     @property
     def marginals(self) -> tuple[Marginal, ...]:
@@ -163,6 +169,8 @@ def _key(source: Any) -> Hashable | None:
 def _prepare(i: int, source: Any, u_error: float | None) -> Marginal:
     with naming(i):
         if not isinstance(source, Marginal):
+            if not isinstance(source, Law) and (own := foreign_marginal(source)):
+                return _prepare(i, own, u_error)
             law = source if isinstance(source, Law) else from_scipy(f"marginals[{i}]", source)
             source = Marginal.from_law(law)
         if u_error is None or source.law.closed_form or source.law.discrete:
@@ -172,15 +180,20 @@ def _prepare(i: int, source: Any, u_error: float | None) -> Marginal:
 
 def as_measure(measure: Any, s: int | None = None, name: str = "measure") -> ProductMeasure:
     """Return the product measure that an argument gives, of s coordinates if s is given."""
-    measure = entries_of(measure) or measure
-    if isinstance(measure, list | tuple):
+    given = measure
+    inputs = Inputs(measure) if isinstance(measure, list | tuple) else inputs_of(measure)
+    if inputs:
         try:
-            measure = ProductMeasure(measure)
+            measure = ProductMeasure(
+                dict(zip(inputs.names, inputs.marginals)) if inputs.names else inputs.marginals
+            )
         except (TypeError, ValueError) as error:
-            error.args = (f"{name}: {error}",)
+            advice = way_in(next(iter(inputs.marginals), None)) * isinstance(error, TypeError)
+            error.args = (f"{name}: {error}{advice}",)
             raise
     description = "a ProductMeasure or a list of marginals, such as [distribution] * s"
-    checks.instance(name, measure, ProductMeasure, description)
+    if not isinstance(measure, ProductMeasure):
+        raise TypeError(f"{name} must be {description}, not {checks.show(given)}{way_in(given)}")
     if s is not None and measure.s != s:
         raise ValueError(f"{name} has s = {measure.s} coordinates, but the rule has {s}")
     return measure

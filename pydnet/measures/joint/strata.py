@@ -16,6 +16,7 @@ from .box import Box
 from .product import ProductMeasure
 
 _PROBES = 3  # points by which a map is recognised
+_TAILS = 10.0 ** -np.arange(0.5, 6.1, 0.5)  # probabilities at which it is looked at again
 _MOST_PROBED = 2**12  # numbers of their images
 
 
@@ -66,6 +67,7 @@ class Stratum(NamedTuple):
     share: Interval = Interval(1.0)
     log_share: float = 0.0  # this one cannot overflow
     weights: tuple[NodeWeight, ...] = ()
+    names: tuple[str, ...] | None = None
 
     @property
     def factor(self) -> float:
@@ -105,6 +107,24 @@ class Stratum(NamedTuple):
         x = np.ravel(self.transform(self.product.ppf(steps.reshape(_PROBES, -1))))
         x = x[:: -(-len(x) // _MOST_PROBED) or 1]
         return np.nan_to_num(np.r_[self.log_share, x.real + x.imag])
+
+    def far_signature(self) -> Floats:
+        """Return more such numbers: of the marginals inside the map, and of its far tails."""
+        if self.transform is None:
+            return np.zeros(0)
+        levels, signs = np.append(_TAILS, 1 - _TAILS)[:, None], np.arange(self.product.s) % 2
+        points = np.vstack([np.where(signs * k, 1 - levels, levels) for k in (0, 1)])
+        with np.errstate(all="ignore"):
+            try:
+                x = self.transform(self.product.ppf(points)).reshape(len(points), -1)
+            except Exception:  # a user's map need not work that far out
+                x = np.zeros((1, 1))
+            sizes = np.abs(x).sum(axis=1)
+        inner = [
+            laws.signatures[laws.index[:_MOST_PROBED]].sum(axis=0)[1]
+            for laws in self.transform.laws
+        ]
+        return np.nan_to_num(np.concatenate([sizes, *inner]))
 
 
 def of_box(box: Box) -> Stratum:

@@ -77,10 +77,3 @@ def test_a_part_of_a_measure_may_weigh_its_nodes():
     options = Options.checked({"measure": [stats.norm()], "rng": 0})
     options = options._replace(strata=(options.strata[0]._replace(weights=(Tilt(),)),))
     assert finished(options, np.ravel).estimate == pytest.approx(1, abs=0.01)
-
-
-def test_a_run_may_estimate_something_other_than_a_mean():
-    options = Options.checked({"measure": [stats.expon()], "atol": 1e-4, "rng": 0})
-    medians = options.estimand._replace(estimator=lambda values: np.median(values, axis=0))
-    result = finished(options._replace(estimand=medians), np.ravel)
-    assert result.converged and result.estimate == pytest.approx(math.log(2), abs=1e-4)
