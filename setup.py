@@ -16,12 +16,19 @@ class BuildKernels(build_ext):
 
     def build_extension(self, ext: Extension) -> None:
         # A fused multiply-add would make the vector paths differ and break double-double sums.
+        directed = ext.name.endswith("enclosing")  # it changes the rounding mode
         if self.compiler.compiler_type == "msvc":
-            ext.extra_compile_args = ["/O2", "/fp:precise"]
+            ext.extra_compile_args = ["/O2", "/fp:strict" if directed else "/fp:precise"]
             self.compile_paths(ext)
         else:
-            level = "-O3" if len(ext.sources) > 1 else "-O2"
+            level = "-O3" if len(ext.sources) > 1 or directed else "-O2"
             ext.extra_compile_args = [level, "-ffp-contract=off", "-fno-fast-math"]
+            if directed:
+                ext.extra_compile_args += [
+                    "-frounding-math",
+                    "-fno-trapping-math",
+                    "-fno-math-errno",
+                ]
             if "-g" not in os.environ.get("CFLAGS", "").split():
                 ext.extra_compile_args.append("-g0")
             if self.compiler.compiler_type == "mingw32":  # GCC does not align Windows's stack

@@ -20,7 +20,7 @@ from ._support.progress import Progress
 from ._support.rounding import Wide
 from .measures.joint.mixture import strata_of
 from .measures.joint.product import ProductMeasure, as_measure
-from .trace import derive_for
+from .trace import derive_weights, recording_of
 from .trace.formula.errors import NotProvableError, with_other_way
 from .weights import PODWeights, ProductWeights, Weights
 from .weights.estimates import EstimatedNorm, is_estimated, marked
@@ -95,7 +95,7 @@ def derive(
     if len(strata := strata_of(measure)) > 1:
         raise ValueError("measure is a mixture; derive weights for each of its parts")
     try:
-        weights = derive_for(f, strata[0], effort, vectorized)
+        weights = derive_weights(recording_of(f, strata[0], effort, vectorized), effort)
         weights.check_bounded()
     except NotProvableError as error:  # there is no `prove` here to leave out
         raise with_other_way(error, "integrate without weights to get an estimated error") from None

@@ -106,6 +106,24 @@ class Measure(Frozen):
         """
         return Mapped(self, Given(checks.function("T", T)))
 
+    def truncate(self, mass: float = 1e-15) -> Measure:
+        """Return the measure in which each unbounded coordinate has lost its far tails.
+
+        Each tail loses the probability `mass`, before any map. This serves a model whose mean exists
+        only in practice, as with a normal in a denominator.
+
+        Examples
+        --------
+        >>> import pydnet
+        >>> pydnet.Gaussian([10], 1).truncate().ppf([[0], [1]]).round(1).tolist()
+        [[2.1], [17.9]]
+        """
+        return self.without_tails(checks.real("mass", mass, 0, 0.5))
+
+    def without_tails(self, mass: float) -> Measure:
+        """Do `truncate`; for pydnet's own packages."""
+        raise NotImplementedError
+
 
 class Mapped(Measure):
     """The image of a measure under a map.
@@ -132,6 +150,11 @@ class Mapped(Measure):
         if not hasattr(self.base, "ppf"):
             raise TypeError(f"{self.base!r} is not the image of one cube, so it has no ppf")
         return self.transform(self.base.ppf(checks.any_array("points", points, 2)))
+
+    def without_tails(self, mass: float) -> Mapped:
+        truncated = Mapped(self.base.without_tails(mass), self.transform)
+        truncated._set(names=self.names)
+        return truncated
 
     def __repr__(self) -> str:
         return f"{self.base!r}.map(...)"

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,25 +10,21 @@ import numpy as np
 from .._core.types import Array, Floats
 from .._support import checks, limits
 from .._support.frozen import cached
-from .._support.interval import EPS, Interval
-from .._support.logs import LARGEST_LOG, over_units
+from .._support.interval import Interval
+from .._support.logs import LARGEST_LOG
 from ..figures.composite import CompositeWeights, Part
 from ..measures import ProductMeasure
 from ..weights.structures import Listed, Orders, Structure
 from ..weights.subsets import Subsets
 from .analysis.parts import Analysis
-from .analysis.ranges import at_points
 from .bounding import on_boxes, on_support, parts_of
+from .compiled.evaluator import Evaluator
 from .formula.errors import Origin
 from .formula.graph import ONE, UNIT, Formula
-from .record.builder import Builder
-from .record.recorder import record
 from .record.ufuncs import LN2
+from .recording import Recording, check_shape, distances
 
-_TRIAL_POINTS = 61
 _ORDINARY = 16  # a logarithm up to this size needs no unit
-_SAME = 2.0**-24  # f's values may differ from the formula's by this share, beside rounding
-_SAME_WIDTHS = 2.0**16  # or by so many widths of its enclosure, since f may round otherwise
 
 
 class DerivedWeights(CompositeWeights):
@@ -108,38 +102,28 @@ class DerivedWeights(CompositeWeights):
 
     def enclose(self, x: Floats) -> Interval:
         """Enclose the formula at the rows of x, with a column for each output."""
-        return at_points(self._formula, self._plain, x)
+        return self._evaluator(x, x)
+
+    @cached
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self._formula, self._plain)
 
     def miss(self, enclosure: Interval, values: Array) -> float:
         """Bound the distance of f's values from the formula's, or refuse them."""
-        if values.shape[1:] != self.shape or values.dtype.kind == "c":
-            raise self._definition.refusal(
-                f"gives {values.dtype} of shape {values.shape[1:]}, and its formula {self.shape}"
-            )
-        flat = values.reshape(len(values), -1).astype(float)
-        distance = (enclosure - flat).magnitude
-        with np.errstate(all="ignore"):
-            # A logarithm is rounded relative to its own size.
-            share = _SAME + _SAME_WIDTHS * EPS * np.abs(self.units.ravel())
-            allowed = _SAME_WIDTHS * (enclosure.hi - enclosure.lo) + share * np.abs(flat).max(
-                axis=0
-            )
-        if np.any(wrong := ~(distance <= allowed + 2.0**-900)):
-            k = np.unravel_index(np.argmax(wrong), wrong.shape)
-            raise self._definition.refusal(
-                f"gives {flat[k]} at a node where its recorded formula gives {enclosure.lo[k]}: "
-                "it has randomness or state, treats real arrays differently, loses most of its "
-                "digits, or is not the function that these weights were derived from",
-                "make its value depend on the point alone",
-            )
-        return float(distance.max())
+        check_shape(values, self.shape, self._definition)
+        return float(distances(enclosure, values, self._definition, self.units).max())
 
-    def check_bounded(self) -> None:
+    def check_bounded(self, remedy: str = "use integrate(..., prove=True) with no rule") -> None:
         """Refuse a formula with a part for which nothing could be proved."""
         if all(part.is_usable for parts in self.outputs for part in parts):
             return
         formula, ranges, place = self._formula, self._analysis.ranges, self._definition
         for k in formula.live(self._plain):
+            if formula.is_rough(k) and len(formula.supports[k]) > 1:
+                raise formula.origins.get(k, place).refusal(
+                    "has a kink or a jump in several coordinates, so no bound from derivatives holds",
+                    remedy,
+                )
             slopes = (x.taylor(ranges[child], 1)[1] for child, x in formula.operations(k))
             if any(slope.magnitude == math.inf for slope in slopes):
                 place = formula.origins.get(k, place)
@@ -172,21 +156,6 @@ class DerivedWeights(CompositeWeights):
         return f"DerivedWeights({len(vars(self)['_rows']) - 1} operations, s={self.s})"
 
 
-def definition_of(f: Callable[..., Any]) -> Origin:
-    """Return the place of a function's own code."""
-    while hasattr(f, "func") and hasattr(f, "args"):  # a partial function, or one after a map
-        f = f.func
-    inner = inspect.unwrap(f)
-    code = getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)
-    return Origin("the function", *((code.co_filename, code.co_firstlineno) if code else ()))
-
-
-def _trial_nodes(measure: ProductMeasure) -> Floats:
-    """Spread over the support; the same every time."""
-    shifts = np.random.default_rng(0).random((_TRIAL_POINTS, measure.s))
-    return measure.ppf(shifts)
-
-
 def _units(logs: Array) -> Array:
     """Return powers of two over which the exponentials are of ordinary size."""
     top = np.nan_to_num(logs.real.astype(float), posinf=0, neginf=-LARGEST_LOG).max(axis=0)
@@ -194,32 +163,18 @@ def _units(logs: Array) -> Array:
     return np.rint(top / math.log(2)).astype(np.int64)
 
 
-def derive_weights(
-    f: Callable[..., Any], measure: ProductMeasure, effort: float, vectorized: bool, log: bool
-) -> DerivedWeights:
-    """Record f, or with `log` its exponential, and check the record against f."""
-    x = _trial_nodes(measure)
-    with np.errstate(all="ignore"):  # f's own faults show here, as themselves
-        values = np.array(f(x.copy()) if vectorized else [np.array(f(row)) for row in x.copy()])
-    if values.shape[:1] != (len(x),):
-        raise ValueError(
-            f"f must map an array of shape (n, s) = {x.shape} to (n,) or (n, ...), not to "
-            f"{values.shape}; a function of one point needs vectorized=False"
-        )
-    builder = Builder(Formula(measure.s), measure, effort, definition_of(f))
-    roots, units = record(f, builder, vectorized), np.zeros(values.shape[1:], np.int64)
+def derive_weights(recording: Recording, effort: float, log: bool = False) -> DerivedWeights:
+    """Return the weights of a recorded f, or with `log` of its exponential."""
+    builder, roots, (faults, _), values = recording
+    if faults:
+        raise faults[0].refusal()
+    units = np.zeros(roots.shape, np.int64)
     if log:
         exponentials = [builder.formula.apply("exp", k) for k in roots.ravel().tolist()]
         roots, units = np.reshape(exponentials, roots.shape), _units(values)
-        values = over_units(values, units)
-    if len(set(roots.ravel().tolist())) > limits.FORMULA_OUTPUTS:
-        raise builder.definition.refusal(
-            f"has more than the limit of {limits.FORMULA_OUTPUTS} different outputs"
-        )
-    builder.check_domains(roots.ravel().tolist())
-    weights = DerivedWeights(builder.formula, roots, measure, effort, builder.definition, units)
-    weights.miss(weights.enclose(x), values)
-    return weights
+    return DerivedWeights(
+        builder.formula, roots, builder.measure, effort, builder.definition, units
+    )
 
 
 def restore_weights(record: dict[str, Any], measure: ProductMeasure) -> DerivedWeights:

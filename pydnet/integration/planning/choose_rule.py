@@ -19,7 +19,7 @@ from ...measures.joint.strata import Stratum
 from ...measures.univariate.piecewise import Uniform
 from ...nets import DigitalNet, Rule
 from ...search import RepeatedComponentsWarning, cbc, sequence_search
-from ...trace import derive_for
+from ...trace import derive_weights, recording_of
 from ...trace.formula.errors import Origin
 from ...weights import AnalyticWeights
 from ..evaluation.integrand import Integrand
@@ -140,7 +140,10 @@ def planned(options: Options, integrand: Integrand) -> Options:
     if integrand.is_compiled:
         raise Origin("the function").refusal("is compiled", "write it with NumPy")
     (f, vectorized, args), strata, goal = integrand, options.strata, options.goal
-    weights = [derive_for(f, x, 1, vectorized, args, options.estimand.log) for x in strata]
+    weights = [
+        derive_weights(recording_of(f, x, 1, vectorized, args), 1, options.estimand.log)
+        for x in strata
+    ]
     if options.estimand.log:  # the parts' bounds must be in one unit
         units = np.max([x.units for x in weights], axis=0)
         weights = [x.in_units(units) for x in weights]

@@ -60,6 +60,7 @@ class Law(Frozen):
     name: str
     closed_form = False  # of its cells; such a law needs no table and no fast inverse
     discrete = False
+    exact_nodes = False  # its atoms are floats, and `quantiles` gives them as they are
     atomless = False  # known to give no single point any probability
     end_errors = 0.0, 0.0  # by which the true support may reach past a and b, which are rounded
     proved_tails: tuple[Envelope | None, Envelope | None] = None, None  # the lower and the upper
@@ -240,6 +241,14 @@ class Law(Frozen):
     def x_error(self) -> float:
         """Return how far `quantiles` may be from a monotone function."""
         return ACCURACY * max(map(abs, self.extent))
+
+    def u_slack(self) -> float:
+        """Bound the error in probability of a node, beside `x_error`."""
+        return self.u_error + _CUT
+
+    def normal_scale(self) -> float | None:
+        """Return the deviation of a normal law that this one is, or is cut from symmetrically."""
+        return None
 
     def drift(self) -> float:
         """Bound the mean distance by which the error of the inverse moves a coordinate.

@@ -78,6 +78,13 @@ class Box(Measure):
         with np.errstate(over="ignore", invalid="ignore"):
             return self._b - self._a
 
+    def without_tails(self, mass: float) -> Box:
+        if np.isinf(self.lengths).any():
+            raise ValueError(
+                "an infinite side of a Box has no probability to lose; give finite ends"
+            )
+        return self
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Box)

@@ -85,5 +85,8 @@ class Posterior(Reweighed):
         own = Likelihood(self._likelihood.function, self._likelihood.vectorized, stratum.transform)
         return stratum._replace(weights=(*stratum.weights, own))
 
+    def without_tails(self, mass: float) -> Posterior:
+        return self._with(**vars(self) | {"prior": self.prior.without_tails(mass)})
+
     def __repr__(self) -> str:
         return f"Posterior({self.prior!r}, ...)"

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sized
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._core.types import Floats
+from ..._core.types import Array, Floats
 from ..._support import checks, limits
 from ..._support.progress import Progress
 from ..base import Measure
@@ -20,6 +20,7 @@ from ..scipy.adapter import identity
 from ..scipy.dispatch import from_scipy
 from ..univariate.fast_inverse import FastInverse
 from ..univariate.piecewise import Uniform
+from ..univariate.truncated import Truncated
 from .box import Box, support_box
 from .foreign import Inputs, foreign_marginal, inputs_of, way_in
 
@@ -144,6 +145,20 @@ class ProductMeasure(Measure):
         box = support_box(self.box.a.repeat(times), self.box.b.repeat(times))
         return self._with(
             s=len(index), box=box, u_error=self.u_error, laws=MarginalSet(self.laws.distinct, index)
+        )
+
+    def with_laws(self, distinct: Sequence[Law], index: Array) -> ProductMeasure:
+        """Return the measure with other marginals; for pydnet's own packages."""
+        used, index = np.unique(index, return_inverse=True)
+        a, b = np.array([(distinct[k].a, distinct[k].b) for k in used])[index].T.copy()
+        laws = MarginalSet(tuple(distinct[k] for k in used), index)
+        return self._with(
+            s=self.s, box=support_box(a, b), u_error=self.u_error, laws=laws, names=self.names
+        )
+
+    def without_tails(self, mass: float) -> ProductMeasure:
+        return self.with_laws(
+            [x if x.bounded else Truncated(x, mass) for x in self.laws.distinct], self.laws.index
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:

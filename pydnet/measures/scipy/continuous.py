@@ -144,6 +144,13 @@ class SciPyMarginal(Law):
         fitted = cross_checks.SAFETY * polynomial_inverse.TOLERANCE * (self._standard is not None)
         return ((Interval(high) - low) * (self._residual + fitted) + super().drift()).upper
 
+    def u_slack(self) -> float:
+        fitted = cross_checks.SAFETY * polynomial_inverse.TOLERANCE * (self._standard is not None)
+        return super().u_slack() + self._residual + fitted
+
+    def normal_scale(self) -> float | None:
+        return self._standard.scale if self._standard and self._standard.name == "norm" else None
+
     def caveat(self) -> str | None:
         return "the error of SciPy's inverse is measured" if self.u_error > _WORTH_A_NOTE else None
 

@@ -61,7 +61,12 @@ class SciPyDiscrete(SciPyMarginal):
                 )
             sums /= sums[-1]
             self._set(u_error=EPS * len(sums) + missing, _cut=0.0 if ended else missing)
-        self._set(_atoms=edges[1:], _sums=sums, _loc=loc)
+        self._set(
+            _atoms=edges[1:],
+            _sums=sums,
+            _loc=loc,
+            exact_nodes=bool(loc % 1 == 0 and abs(loc) + abs(first) < 2**50),
+        )
         super().__init__(source, a + loc, b + loc)
         self._check()
 

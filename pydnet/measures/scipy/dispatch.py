@@ -70,7 +70,12 @@ def _inverted(label: str, source: Adapter, identified: bool) -> Law:
         return Uniform(a, b)
     if source.lists_atoms:
         atoms = np.asarray(source.family.xk, float) + source.loc
-        return Piecewise(source.name, np.array(source.family.pk, float), atoms, atoms)
+        exact = not source.loc or not np.any(
+            np.append(source.family.xk, source.loc) % 1 + (abs(atoms).max() > 2**52)
+        )
+        return Piecewise(source.name, np.array(source.family.pk, float), atoms, atoms).knowing(
+            exact_nodes=exact
+        )
     if source.is_discrete():
         standard = source.at_origin()
         law: Law = SciPyDiscrete(standard, *_ends(label, standard), source.loc)

@@ -103,6 +103,9 @@ class FastInverse(Law):
     def x_error(self) -> float:
         return self._exact.x_error() + _SAFETY * self._seen
 
+    def u_slack(self) -> float:
+        return self._exact.u_slack() + self._tolerance
+
     def drift(self) -> float:
         low, high = self.extent
         moved = Interval(self._seen) * (3 * _SAFETY) + (Interval(high) - low) * self._tolerance

@@ -84,6 +84,7 @@ class Piecewise(Law):
             _left=left[kept],
             _rise=(right - left)[kept],
             u_error=EPS * len(masses),
+            exact_nodes=bool(np.all(left == right)),
         )
 
     def _piece(self, y: Floats) -> Array:

@@ -72,7 +72,10 @@ class Feature(Variable):
             masses, x = self._among_nodes()
             u, slope = self._jets(x, 1)
             steep = ~np.isfinite(slope.magnitude)
-            ranges = ((masses[steep] + self.node_drift) * (u[steep] - u[steep]).hi).sum()
+            ranges = (
+                (masses[steep] + self.node_drift + 2 * self.law.u_slack())
+                * (u[steep] - u[steep]).hi
+            ).sum()
             return (
                 Interval(slope.magnitude[~steep].max(initial=0)) * self.node_drift + 2 * ranges
             ).upper

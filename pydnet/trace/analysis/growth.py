@@ -13,11 +13,13 @@ from ..._support.interval import Interval
 from ..._support.logs import log
 from ...measures.core.envelope import SHELLS, UNBOUNDED, Rate, log_tail_mean
 from ...measures.core.errors import InfiniteVariance
+from ...measures.core.law import Law
 from ...measures.moments.variables import Variable
+from ..formula.graph import CHOICES
 from ..formula.operations import ends_of
 from .ranges import Ranges
 
-_AT_MOST_LINEAR = "softplus", "arcsinh"  # |phi(x)| <= |x| + 1
+_AT_MOST_LINEAR = "softplus", "arcsinh", "floor"  # |phi(x)| <= |x| + 1
 _ONE = Rate(0.0)
 
 
@@ -41,8 +43,8 @@ def _is_known(rate: Rate) -> bool:
 class _Tails:
     """The growth of nodes where no coordinate is deeper in a tail than each of some depths."""
 
-    def __init__(self, ranges: Ranges, variables: Sequence[Variable], depths: Floats) -> None:
-        self.ranges, self.variables, self.depths = ranges, variables, depths
+    def __init__(self, ranges: Ranges, laws: Sequence[Law], depths: Floats) -> None:
+        self.ranges, self.laws, self.depths = ranges, laws, depths
         self.known: dict[int, _Growth] = {}
 
     def of(self, root: int) -> _Growth:
@@ -65,7 +67,7 @@ class _Tails:
         return self.known[root]
 
     def _input(self, place: int) -> _Growth:
-        law = self.variables[place - 1].law
+        law = self.laws[place - 1]
         if law.bounded:
             return _Growth(UNBOUNDED, UNBOUNDED, UNBOUNDED, law.a)
         envelopes = {upper: law.envelope(upper) for upper in law.unbounded_sides}
@@ -123,25 +125,44 @@ class _Tails:
             inverse = inner.below.exp().times(Rate(-inner.origin))
         elif node.kind == "log":
             return _Growth(inner.inverse.log(), inner.size.log(), UNBOUNDED)
+        elif node.kind == "abs":
+            size, inverse = inner.size, inner.inverse
+        elif node.kind == "relu":
+            size = Rate.sum([inner.above, _ONE], [1, max(inner.origin, 0)])
+        elif node.kind == "gammaln":  # it is within x^2 + ln(1 / x) + 1
+            size = Rate.sum([inner.size.power(2), inner.inverse.log(), _ONE], [1, 1, 1])
+        elif node.kind in CHOICES:
+            options = [self.known[k] for k in node.children[node.kind == "where" :]]
+            size, inverse = (
+                Rate.sum(x, [1] * len(x)) for x in zip(*((x.size, x.inverse) for x in options))
+            )
         elif node.kind in _AT_MOST_LINEAR:
             size = Rate.sum([inner.size, _ONE], [1, 1])
         return _Growth(size, size, inverse)
 
 
-def log_past_quantiles(ranges: Ranges, root: int, variables: Sequence[Variable]) -> float:
-    """Bound ln of the change in a node's mean if each coordinate is held at its last quantiles.
+def log_past(ranges: Ranges, root: int, laws: Sequence[Law], depth: float) -> tuple[float, float]:
+    """Bound ln of the change in a node's mean if no coordinate goes past a depth in its tails.
 
-    They differ only if some coordinate lies past those, and then by at most twice the node's size.
+    They differ only if some coordinate lies past it, and then by at most twice the node's size. Also
+    returns ln of a bound on its distance from some constant, up to the depth.
     """
-    used = [variables[i] for i in ranges.formula.supports[root]]
-    if not (tails := sum(len(x.law.unbounded_sides) for x in used)):
-        return -math.inf
-    depths = min(x.last_depth for x in used if not x.law.bounded) * SHELLS
-    if (size := float(ranges[root].magnitude)) < math.inf:
-        return log_tail_mean(Rate(log(size)), depths, 2 * tails)
+    tails = sum(len(laws[i].unbounded_sides) for i in ranges.formula.supports[root])
+    size, depths = float(ranges[root].magnitude), depth * SHELLS
+    if not tails:
+        return -math.inf, float(log(size))
     try:
         with np.errstate(all="ignore"):
-            growth = _Tails(ranges, variables, depths).of(root)
-            return log_tail_mean(growth._replace(origin=0.0).size, depths, 2 * tails)
+            rate = Rate(log(size))
+            if size == math.inf:
+                rate = _Tails(ranges, laws, depths).of(root)._replace(origin=0.0).size
+            return log_tail_mean(rate, depths, 2 * tails), float(np.ravel(rate.a + rate.c)[0])
     except InfiniteVariance:
-        return math.inf
+        return math.inf, math.inf
+
+
+def log_past_quantiles(ranges: Ranges, root: int, variables: Sequence[Variable]) -> float:
+    """Do `log_past` for the last quantiles of the marginals."""
+    used = (variables[i] for i in ranges.formula.supports[root])
+    depth = min((x.last_depth for x in used if not x.law.bounded), default=1.0)
+    return log_past(ranges, root, [x.law for x in variables], depth)[0]

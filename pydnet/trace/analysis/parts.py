@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -59,6 +59,10 @@ class Analysis:
 
     def _is_single(self, place: int) -> bool:
         return len(self.formula.supports[place]) <= 1
+
+    def is_rough(self, roots: Sequence[int], leaves: Container[int] = ()) -> bool:
+        """Tell whether there is a kink or a jump above some leaves. No series reaches past one."""
+        return any(map(self.formula.is_rough, self.formula.live(roots, leaves)))
 
     def pairs(self, place: int, kind: str) -> Terms:
         """Return the terms of a sum, or the factors of a product; any other node is the one."""
@@ -172,9 +176,13 @@ class Analysis:
                 moved[place] = (
                     place
                     if self._is_single(place)
-                    else formula.apply(node.kind, moved[node.children[0]])
+                    else formula.rebuilt(place, [moved.get(k, k) for k in node.children])
                 )
-                singles |= {place} if self._is_single(place) else set()
+                singles |= (
+                    {place}
+                    if self._is_single(place)
+                    else {k for k in node.children if self._is_single(k)}
+                )
                 continue
             groups, others = self.by_coordinate(node.pairs)
             pairs = [(moved[k], x) for k, x in others]

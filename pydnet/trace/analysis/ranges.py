@@ -1,7 +1,8 @@
-"""Enclosures of a formula's values: at points, on boxes, and on the whole support."""
+"""Enclosures of a formula's values: on boxes, and on the whole support."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -11,6 +12,7 @@ from ..._core.types import Array, Floats
 from ..._support.interval import EPS, Interval
 from ...measures import ProductMeasure
 from .. import heuristics
+from ..compiled.evaluator import Evaluator
 from ..formula.graph import Formula
 from ..formula.operations import Operation
 
@@ -18,6 +20,7 @@ _BOXES = 2**13  # that are tried to find a sign, for each unit of effort
 _NODE_BOXES = 2**22  # nodes times boxes, likewise
 _ROUND = 2**5  # boxes that a round of halving costs at least
 _MOST_SLOPES = 16  # coordinates, up to which boxes get mean value forms
+_LONG = 96  # nodes, from which boxes go through compiled code
 _LONG_SUM = 8  # terms, from which a sum goes by midpoints and radii
 
 
@@ -40,15 +43,24 @@ class Intervals:
     def apply(self, child: int, operation: Operation, a: Interval) -> Interval:
         return operation.value(a)
 
+    def max(self, *values: Interval) -> Interval:
+        """Return the largest."""
+        return functools.reduce(Interval.maximum, values)
 
-def _dot(lo: Floats, hi: Floats | None, factors: Interval, size: Floats) -> Interval:
+    def where(self, condition: Interval, a: Interval, b: Interval) -> Interval:
+        """Return a where the condition is positive, and else b."""
+        either = Interval(np.minimum(a.lo, b.lo), np.maximum(a.hi, b.hi)).ends
+        return Interval.from_ends(
+            np.where(condition.lo > 0, a.ends, np.where(condition.hi > 0, either, b.ends))
+        )
+
+
+def _dot(lo: Floats, hi: Floats, factors: Interval, size: Floats) -> Interval:
     """Enclose sums of products. In any order, k terms err by at most k roundings of their sizes."""
     with np.errstate(over="ignore", invalid="ignore"):
         rounding = np.einsum("...k,k->...", size, factors.magnitude) * ((len(factors) + 4) * EPS)
-        middle, spread = lo, 0.0
-        if hi is not None:
-            middle = lo / 2 + hi / 2
-            spread = np.einsum("...k,k->...", hi / 2 - lo / 2, factors.magnitude)
+        middle = lo / 2 + hi / 2
+        spread = np.einsum("...k,k->...", hi / 2 - lo / 2, factors.magnitude)
         total = np.einsum("...k,k->...", middle, factors.lo)
     radius = Interval(rounding) + spread + 2.0**-1000
     return Interval.around(np.nan_to_num(total), np.where(np.isfinite(total), radius.hi, math.inf))
@@ -65,30 +77,6 @@ class _Columns(dict[int, Interval]):
 
     def __missing__(self, place: int) -> Interval:
         return self.setdefault(place, self.column(place - 1))
-
-
-def at_points(formula: Formula, roots: Sequence[int], x: Floats) -> Interval:
-    """Enclose the roots at the rows of x: an array of shape (n, roots)."""
-    live = [k for k in formula.live(roots) if k > formula.s]
-    enclosures = Interval(np.zeros((len(x), len(roots))))
-    step = max(_NODE_BOXES // (len(live) + 1), 16)
-    for start in range(0, len(x), step):
-        part = x[start : start + step]
-        size = np.abs(part)
-        values = _Columns(formula, lambda i, part=part: Interval(part[:, i]))  # type: ignore[misc]
-        for place in live:  # a long sum of coordinates is one product of arrays
-            node = formula.nodes[place]
-            if (
-                node.kind == "sum"
-                and len(node.children) >= _LONG_SUM
-                and node.children[-1] <= formula.s
-            ):
-                factors, constant = formula.factors(place)
-                used = slice(None) if len(factors) == formula.s else np.subtract(node.children, 1)
-                values[place] = _dot(part[:, used], None, factors, size[:, used]) + constant
-        for k, value in enumerate(formula.evaluate(roots, values, Intervals())):
-            enclosures[start : start + step, k] = value
-    return enclosures
 
 
 def on_boxes(formula: Formula, root: int, coordinates: Array, boxes: Interval) -> Interval:
@@ -175,6 +163,7 @@ class Ranges:
         self.formula, self.box, self.scales, self.effort = formula, box, scales, effort
         self.narrowed: dict[int, Interval] = {}  # what boxes have shown
         self._tried: set[int] = set()
+        self._compiled: dict[int, Evaluator] = {}
         self._known: dict[int, Interval] = _Columns(formula, box.__getitem__)
 
     def __getitem__(self, place: int) -> Interval:
@@ -192,11 +181,19 @@ class Ranges:
             del self._known[later]
         self._known.update(self.narrowed)
 
+    def _is_long_or_rough(self, place: int) -> bool:
+        live = self.formula.live([place])
+        return len(live) > _LONG or any(map(self.formula.is_rough, live))
+
     def _on(self, place: int, coordinates: Array, boxes: Interval) -> tuple[Interval, Floats]:
         """Enclose a node on boxes, and guess how much halving each side would help."""
         scales = self.scales[coordinates]
-        if len(coordinates) > _MOST_SLOPES:
-            values = on_boxes(self.formula, place, coordinates, boxes)
+        if len(coordinates) > _MOST_SLOPES or self._is_long_or_rough(place):
+            if place not in self._compiled:
+                self._compiled[place] = Evaluator(self.formula, [place], sharp=True)
+            ends = np.zeros((boxes.shape[1], self.formula.s), complex)
+            ends[:, coordinates] = boxes.ends.T
+            values = self._compiled[place](ends.real, ends.imag)[:, 0]
             return values, heuristics.side_lengths(boxes, scales)
         algebra = MeanValues(boxes, self.narrowed)
         leaves = {i + 1: algebra.leaves[k] for k, i in enumerate(coordinates.tolist())}

@@ -6,7 +6,7 @@ import heapq
 from collections.abc import Iterable
 from fractions import Fraction
 
-from ..formula.graph import ONE, UNIT, ZERO, Formula
+from ..formula.graph import CHOICES, ONE, UNIT, ZERO, Formula
 from .ranges import Ranges
 
 _FEW_TERMS = 8  # of a sum, from which each may be tried as a common factor
@@ -40,6 +40,8 @@ class Simplifier:
                 done[place] = place
             elif node.kind == "product":
                 done[place] = self.product((done[child], p) for child, p in node.pairs)
+            elif node.kind in CHOICES:
+                done[place] = formula.rebuilt(place, [done[child] for child in node.children])
             elif node.kind != "sum":
                 done[place] = self.apply(node.kind, done[node.children[0]])
             elif place in needed:
@@ -201,6 +203,14 @@ class Simplifier:
         formula, node = self.formula, self.formula.nodes[child]
         if name == "exp" and node.kind == "log":
             return node.children[0]
+        if name == "ndtri" and node.kind == "ndtr":
+            return node.children[0]
+        if (
+            name == "ndtri"
+            and node.constant == 1
+            and (a := self._beside_constant(child, "ndtr", -1)) is not None
+        ):
+            return self._negated(a)
         if name == "log" and node.kind == "expit":
             return self._negated(formula.apply("softplus", self._negated(node.children[0])))
         if (
@@ -214,7 +224,8 @@ class Simplifier:
         number, powers = self._factors([(child, UNIT)])
         if name == "cos" and any(2 * p == 1 and formula.supports[k] for k, p in powers.items()):
             return formula.apply("cos_sqrt", self.product([(child, Fraction(2))]))
-        if name == "log" and number > 0 and all(self._is_positive(k, True) for k in powers):
+        exponentials = (k for k in powers if formula.nodes[k].kind != "exp")
+        if name == "log" and number > 0 and all(self._is_positive(k, True) for k in exponentials):
             powers[formula.constant(number)] = UNIT
             return self.sum(
                 (

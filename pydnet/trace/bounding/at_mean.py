@@ -28,6 +28,8 @@ def promise(analysis: Analysis, piece: Piece) -> Expansion:
         return _of_product(analysis, *piece.product)
     formula, (root, chosen) = analysis.formula, analysis.in_variables(piece.root)
     variables, leaves = analysis.coordinates, {}
+    if analysis.is_rough([root], set(chosen.values())):
+        return Expansion(Growth.of(1), np.zeros(formula.s), variables, 1, math.inf)
     at_mean = Ranges(formula, analysis.ranges.box, analysis.ranges.scales)
     for i, place in chosen.items():
         variables[i] = variable = analysis.variable(place)

@@ -28,7 +28,7 @@ def _is_ridge(analysis: Analysis, piece: Piece) -> bool:
 def weights(analysis: Analysis, roots: Sequence[int]) -> GeneralWeights | None:
     """Bound the derivatives of some nodes, if they have few coordinates."""
     used = np.array(analysis.used(roots), np.intp)
-    if not 0 < len(used) <= MOST_COORDINATES:
+    if not 0 < len(used) <= MOST_COORDINATES or analysis.is_rough(roots):
         return None
     analysis.narrow(roots := [analysis.factored(root) for root in roots])
     sizes = mixed_derivatives(analysis.ranges, roots, used)

@@ -20,6 +20,8 @@ def weights(analysis: Analysis, roots: Sequence[int]) -> AnalyticWeights | None:
     """Bound the derivatives of all orders of some nodes, if the first are bounded."""
     if not (used := analysis.used(roots)):
         return AnalyticWeights(0, np.zeros(analysis.formula.s))
+    if analysis.is_rough(roots):
+        return None
     analysis.narrow(roots)
     variables = analysis.coordinates
     leaves = {i + 1: Leaf(i, 1.0, variables[i].scale * variables[i].width) for i in used}

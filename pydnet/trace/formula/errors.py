@@ -6,10 +6,23 @@ import inspect
 import linecache
 from collections.abc import Iterable
 from types import FrameType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _LIBRARIES = ("pydnet", "numpy", "scipy", "contextlib", "functools")
 ESTIMATE = "leave out prove to get an estimated error"
+
+
+def is_library(frame: FrameType) -> bool:
+    """Tell whether code is pydnet's, NumPy's or SciPy's own."""
+    return str(frame.f_globals.get("__name__")).split(".")[0] in _LIBRARIES
+
+
+def innermost(f: Any) -> Any:
+    """Return the Python function that holds the code of a callable, if there is one."""
+    while hasattr(f, "func") and hasattr(f, "args"):  # a partial function, or one after a map
+        f = f.func
+    f = inspect.unwrap(f)
+    return f if hasattr(f, "__code__") else type(f).__call__
 
 
 class NotProvableError(ValueError):
@@ -43,9 +56,15 @@ class Origin(NamedTuple):
             module = str(frame.f_globals.get("__name__")).split(".")
             if module[0] == "scipy":
                 within = f" within {'.'.join(module[:2])}'s {frame.f_code.co_name}"
-            if module[0] not in _LIBRARIES:
+            if not is_library(frame):
                 return cls(operation + within, frame.f_code.co_filename, lineno)
         return cls(operation)
+
+    @classmethod
+    def of(cls, f: Any) -> Origin:
+        """Take the first line of a function's own code."""
+        code = getattr(innermost(f), "__code__", None)
+        return cls("the function", *((code.co_filename, code.co_firstlineno) if code else ()))
 
     @classmethod
     def here(cls, operation: str) -> Origin:

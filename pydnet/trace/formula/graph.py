@@ -16,12 +16,15 @@ from .operations import OPERATIONS, Operation, enclosed, ends_of, power
 
 T = TypeVar("T")
 ONE = 0  # the first node; coordinate i is node i + 1
+DEEP = 24  # operations in a row, from which a formula is a long chain of steps
+CHOICES = "max", "where"
 UNIT, ZERO = Fraction(1), Fraction(0)
 
 
 class Node(NamedTuple):
     """An "input"; a "sum" of `constant` and numbers times children; a "product" of the children to
-    the power of their numbers; or one of the `OPERATIONS`, of its one child."""
+    the power of their numbers; one of the `OPERATIONS`, of its one child; the "max" of its children;
+    or "where" the first child is positive the second, and else the third."""
 
     kind: str
     children: tuple[int, ...] = ()
@@ -54,12 +57,21 @@ class Formula:
         self.s = s
         self.nodes = [Node("sum", constant=UNIT), *[Node("input")] * s]
         self.supports: list[frozenset[int]] = [frozenset(), *(frozenset([i]) for i in range(s))]
+        self.depths = [0] * (s + 1)  # the most operations in a row below each node, but for sums
         self.origins: dict[int, Origin] = {}
         self.origin = Origin("f")  # of the nodes that are added now
         self.cancelled: set[int] = set()  # left out of a sum, though a NaN in them would not be
         self._places = {self.nodes[ONE]: ONE}
         self._factors: dict[int, tuple[Interval, Interval]] = {}
         self._links = 0
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it is past its limits."""
+        return (
+            len(self.nodes) - self.s > limits.FORMULA_NODES + 1
+            or self._links > limits.FORMULA_TERMS
+        )
 
     def add(self, node: Node) -> int:
         """Return the number of a node."""
@@ -70,13 +82,16 @@ class Formula:
             self.supports.append(
                 supports[0] if len(supports) == 1 else frozenset().union(*supports)
             )
+            self.depths.append(
+                max((self.depths[k] for k in node.children), default=0) + (node.kind != "sum")
+            )
             self.origins[place] = self.origin
             self._links += len(node.children) + (len(supports) > 1) * len(self.supports[-1]) // 8
-            if place - self.s > limits.FORMULA_NODES or self._links > limits.FORMULA_TERMS:
+            if self.is_full:
                 raise self.origin.refusal(
                     f"takes the formula past its limit of {limits.FORMULA_NODES} operations and "
                     f"{limits.FORMULA_TERMS} terms",
-                    "bound the derivatives by hand, with AnalyticWeights",
+                    "give the range of f as within=(low, high) in place of prove",
                 )
         return place
 
@@ -114,6 +129,20 @@ class Formula:
     def apply(self, name: str, child: int) -> int:
         """Return one of the `OPERATIONS` of a node."""
         return self.add(Node(name, (child,)))
+
+    def is_rough(self, place: int) -> bool:
+        """Tell whether a node has kinks or jumps of its own, or no known series."""
+        kind = self.nodes[place].kind
+        return kind in CHOICES or (kind in OPERATIONS and OPERATIONS[kind].rough)
+
+    def rebuilt(self, place: int, children: Sequence[int]) -> int:
+        """Return a node with other children."""
+        node = self.nodes[place]
+        if node.kind == "sum":
+            return self.sum(zip(children, node.numbers), node.constant)
+        if node.kind == "product":
+            return self.product(zip(children, node.numbers))
+        return self.add(Node(node.kind, tuple(children))) if children else place
 
     def number(self, place: int) -> Fraction | None:
         """Return the value of a node that is a plain number."""
@@ -163,6 +192,9 @@ class Formula:
                 values[place] = factors[0]
                 for factor in factors[1:]:
                     values[place] = algebra.multiply(values[place], factor)
+            elif node.kind in CHOICES:  # the algebras of derivatives never meet one
+                choose: Any = getattr(algebra, node.kind)
+                values[place] = choose(*(values[child] for child in node.children))
             else:
                 (child,) = node.children
                 values[place] = algebra.apply(child, OPERATIONS[node.kind], values[child])
@@ -185,8 +217,12 @@ class Formula:
         formula, places = cls(s), {i: i for i in range(1, s + 1)}
         for k, (kind, children, numbers) in enumerate(rows[:-1], s + 1):
             constant, *rest = (Fraction(*(int(x, 16) for x in text.split("/"))) for text in numbers)
-            single = checks.choice("kind", kind, ("sum", "product", *OPERATIONS)) in OPERATIONS
-            if len(children) != (1 if single else len(rest)):
+            single = (
+                checks.choice("kind", kind, ("sum", "product", *CHOICES, *OPERATIONS)) in OPERATIONS
+            )
+            if len(children) != {"max": len(children) or 1, "where": 3}.get(
+                kind, 1 if single else len(rest)
+            ):
                 raise ValueError("its formula has a node with the wrong number of children")
             node = Node(kind, tuple(places[child] for child in children), tuple(rest), constant)
             places[k] = formula.add(node)

@@ -17,8 +17,9 @@ from ..._core.types import Array, Floats
 from ..._support.interval import Interval
 
 PI = Interval(math.pi, math.nextafter(math.pi, 4))
-_SPECIAL_ERROR = 2.0**-40  # assumed of SciPy's ndtr and expit, relative
+_SPECIAL_ERROR = 2.0**-40  # assumed of SciPy's special functions, relative
 _FLUSHED = Interval(-(2.0**-1020), 2.0**-1020)  # and they may return 0 for less than this
+_NEAR_ZERO = Interval(-(2.0**-48), 2.0**-48)  # the error assumed of them near a zero
 _CRAMER = 1.0865  # |He_n(x)| <= this times sqrt(n!) exp(x^2 / 4)
 _WHOLE = Interval(-math.inf, math.inf)
 
@@ -96,6 +97,8 @@ class Operation(NamedTuple):
     exponent: float | None = None  # of a power, so that phi(x y) = phi(x) phi(y)
     # Where the radius would say too little: sum_k size_k r^k over k >= 1, for any x.
     total: Callable[[Floats], Floats] | None = None
+    # It has kinks or jumps, or no known series; `taylor` is unbounded there, and has no radius.
+    rough: bool = False
 
 
 def _exp(x: Interval, count: int) -> Interval:
@@ -228,6 +231,63 @@ def power(p: Fraction) -> Operation:
     return Operation(value, taylor, radius, None, (0, math.inf), p < 0, degree, ends_of(p)[0])
 
 
+def _broken(
+    value: Callable[[Interval], Interval],
+    slope: Callable[[Interval], Interval],
+    is_straight: Callable[[Interval], Array],
+    **facts: Any,
+) -> Operation:
+    """A function that is a line on some intervals. Elsewhere its higher derivatives have no bound."""
+
+    def taylor(x: Interval, count: int) -> Interval:
+        bends = _where(is_straight(x), 0.0, _WHOLE)
+        return Interval.stack([value(x), slope(x), *[bends] * (count - 1)][: count + 1])
+
+    return Operation(value, taylor, rough=True, **facts)
+
+
+def _step(x: Interval) -> Interval:
+    return Interval(1.0 * (x.lo > 0), 1.0 * (x.hi > 0))
+
+
+def _floor(x: Interval) -> Interval:
+    return Interval(np.floor(x.lo), np.floor(x.hi))
+
+
+def _jumping(value: Callable[[Interval], Interval]) -> Operation:
+    def is_flat(x: Interval) -> Array:
+        return (ends := value(x)).lo == ends.hi
+
+    return _broken(value, lambda x: _where(is_flat(x), 0.0, Interval(0.0, math.inf)), is_flat)
+
+
+def _keeps_sign(x: Interval) -> Array:
+    return (x.lo > 0) | (x.hi <= 0)
+
+
+def _ndtri(x: Interval) -> Interval:
+    from scipy import special
+
+    return x.meet(Interval(0.0, 1.0)).through(special.ndtri, _SPECIAL_ERROR) + _NEAR_ZERO
+
+
+def _gammaln(x: Interval) -> Interval:
+    """It is convex, and least near 1.4616."""
+    from scipy import special
+
+    ends = x.maximum(0.0).through(special.gammaln, _SPECIAL_ERROR) + _NEAR_ZERO
+    return _where((x.lo < 1.4617) & (x.hi > 1.4616), Interval(-0.1214862906, ends.hi), ends)
+
+
+def _by_values(value: Callable[[Interval], Interval], domain: tuple[float, float]) -> Operation:
+    def never(x: Interval) -> Array:
+        return np.zeros(x.shape, bool)
+
+    return _broken(
+        value, lambda x: _where(never(x), 0.0, _WHOLE), never, domain=domain, has_poles=True
+    )
+
+
 def _to_i(x: Interval) -> Interval:
     return (x**2 + 1).sqrt()
 
@@ -248,4 +308,10 @@ OPERATIONS: dict[str, Operation] = {
     "arcsin": _inverse(
         np.arcsin, lambda x: (1 - abs(x)).maximum(0.0), lambda x: 1 / (1 - x**2).sqrt(), (-1, 1)
     ),
+    "abs": _broken(abs, lambda x: 2 * _step(x) - 1, _keeps_sign),
+    "relu": _broken(lambda x: x.maximum(0.0), _step, _keeps_sign),  # max(x, 0)
+    "step": _jumping(_step),  # 1 where x > 0, and else 0
+    "floor": _jumping(_floor),
+    "ndtri": _by_values(_ndtri, (0, 1)),
+    "gammaln": _by_values(_gammaln, (0, math.inf)),
 }

@@ -42,6 +42,8 @@ class PlainArrays:
 
     def spoil(self, array: Array) -> None:
         """Mark an array that should hold a result, which it cannot, so no use of it passes."""
+        if array.dtype.kind != "f":
+            raise self._refusal("fills a plain array in place", OWN)
         kin = self._spoilt.setdefault(id(array if array.base is None else array.base), [])
         if any(np.shares_memory(array, other) for other, _, _ in kin):
             raise self._refusal("fills a plain array in place for the second time", OWN)

@@ -1,20 +1,26 @@
-"""Building a formula for one measure: its branches are decided, and its poles ruled out."""
+"""Building a formula for one measure: a branch that never changes on its support is decided."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.types import Floats
+from ..._support.interval import Interval
 from ...measures import ProductMeasure
-from ..analysis.ranges import ranges_of
+from ..analysis.ranges import Intervals, ranges_of
 from ..analysis.simplify import Simplifier
 from ..formula.errors import Origin
-from ..formula.graph import UNIT, Formula
-from ..formula.operations import OPERATIONS, power
+from ..formula.graph import DEEP, UNIT, Formula
 
-_SPLIT = "split the range of a marginal there, or smooth it"
+_TRIAL_POINTS = 61
+_SEARCHES = 24  # for a sign by boxes, that may fail before further branches are taken as kinks
+
+
+def trial_nodes(measure: ProductMeasure) -> Floats:
+    """Return a few nodes that are spread over the support; the same every time."""
+    return measure.ppf(np.random.default_rng(0).random((_TRIAL_POINTS, measure.s)))
 
 
 class Builder:
@@ -26,74 +32,76 @@ class Builder:
         self.formula, self.measure, self.definition = formula, measure, definition
         self.ranges = ranges_of(formula, measure, effort)
         self.simplified = Simplifier(self.ranges)
-        self._deciding: set[int] = set()
-
-    def deciding(self, node: int) -> int:
-        """Simplify a node that a branch depends on. It must be defined, as a NaN decides too."""
-        self._deciding.add(node)
-        return self.simplified(node)
+        self.deciding: set[int] = set()  # they must be defined, since a NaN decides a branch too
+        self.guards: set[Origin] = set()  # branches on which f raises an error
+        x = trial_nodes(measure)
+        self._samples = {i + 1: Interval(x[:, i]) for i in range(measure.s)}
+        self._searches = _SEARCHES
+        self._sides: dict[tuple[int, bool], int] = {}
 
     def difference(self, a: int, b: int) -> int:
         """Return a - b."""
         return self.formula.sum([(a, UNIT), (b, -UNIT)])
 
-    def _range(self, node: int) -> str:
-        values = self.ranges[self.simplified(node)]
-        return f"[{values.lo:.3g}, {values.hi:.3g}]"
+    def samples(self, node: int) -> Interval:
+        """Enclose a node at the trial nodes."""
+        with np.errstate(all="ignore"):
+            return self.formula.evaluate([node], self._samples, Intervals())[0]
 
-    def side(self, node: int) -> int:
-        """Return 1 if a node is never negative, -1 if it is never positive, or refuse the kink."""
-        if sign := self.ranges.sign(self.deciding(node), strictly=False):
-            return sign
-        raise self.formula.origin.refusal(
-            f"may have a kink on the support: what decides its branch lies in {self._range(node)}, "
-            "which may change sign",
-            _SPLIT,
-        )
+    def plain(self, node: int) -> int:
+        """Simplify a node, unless it ends a long chain of steps, whose sums would all be written out."""
+        return self.simplified(node) if self.formula.depths[node] <= DEEP else node
 
-    def strict_sign(self, node: int) -> int:
-        """Return the sign that a node has with probability 1, or refuse the jump."""
-        plain = self.deciding(node)
-        if (number := self.formula.number(plain)) is not None:
-            return (number > 0) - (number < 0)
-        if sign := self.ranges.sign(plain, strictly=not self._has_no_atom(plain)):
-            return sign
-        raise self.formula.origin.refusal(
-            f"may jump on the support: what decides it lies in {self._range(node)}, which may "
-            "change sign",
-            _SPLIT,
-        )
+    def side(self, node: int, strictly: bool = False) -> int:
+        """Return 1 if a node is never negative, -1 if it is never positive, and 0 if that is not known.
 
-    def _has_no_atom(self, place: int) -> bool:
+        `strictly` asks that it is not 0 either, with probability 1.
+        """
+        if (node, strictly) not in self._sides:
+            self._sides[node, strictly] = self._side(node, strictly)
+        return self._sides[node, strictly]
+
+    def _side(self, node: int, strictly: bool) -> int:
+        seen = self.samples(node)
+        if seen.hi.min() < 0 < seen.lo.max():
+            return 0
+        plain = self.plain(node)
+        strictly = strictly and not self.has_no_atom(plain)
+        known = self.ranges[plain]
+        sign = int(known.lo > 0) - int(known.hi < 0) or (
+            int(known.lo == 0) or -int(known.hi == 0)
+        ) * (not strictly)
+        if not sign and self._searches:
+            sign = self.ranges.sign(plain, strictly)
+            self._searches -= not sign
+        self.deciding |= {node} if sign else set()
+        return sign
+
+    def has_no_atom(self, place: int) -> bool:
         """Tell whether a node is linear in coordinates that have no atoms."""
         node, laws = self.formula.nodes[place], self.measure.laws
         inputs = node.children if node.kind == "sum" else (place,)
-        if max(inputs) > self.formula.s:
+        if not inputs or max(inputs) > self.formula.s:
             return False
         return all(laws.distinct[laws.index[k - 1]].atomless for k in inputs)
 
-    def check_domains(self, roots: Iterable[int]) -> None:
-        """Refuse a function whose argument may leave its domain, or meet a pole."""
-        unseen = self._deciding | self.formula.cancelled if self._deciding else ()
-        for place in self.formula.live([*roots, *unseen]):
-            node = self.formula.nodes[place]
-            self.formula.origin = self.formula.origins.get(place, self.definition)
-            if node.kind in OPERATIONS:
-                self._check(node.children[0], node.kind)
-            for child, p in node.pairs if node.kind == "product" else ():
-                self._check(child, p)
-
-    def _check(self, child: int, function: str | Fraction) -> None:
-        operation = OPERATIONS[function] if isinstance(function, str) else power(function)
-        (low, high), pole = operation.domain, operation.has_poles
-        if isinstance(function, Fraction) and function.denominator == 1:
-            good = not pole or self.ranges.sign(self.simplified(child)) != 0
-        else:
-            ends = [(end, side) for end, side in ((low, 1), (high, -1)) if np.isfinite(end)]
-            good = all(self.ranges.avoids(self.simplified(child), *end, pole) for end in ends)
-        if not good:
-            raise self.formula.origin.refusal(
-                f"may {'have a pole' if pole else 'leave its domain'} on the support: its argument "
-                f"lies in {self._range(child)}",
-                "narrow the range of the marginals to keep clear of it",
+    def is_whole(self, place: int) -> bool:
+        """Tell whether a node is a whole number by its form."""
+        nodes = [self.formula.nodes[k] for k in self.formula.live([place], _Whole(self.formula))]
+        return all(
+            x.kind in ("sum", "product", "abs", "relu", "max")
+            and all(
+                y.denominator == 1 and (y > 0 or x.kind == "sum")
+                for y in (*x.numbers, x.constant or UNIT)
             )
+            for x in nodes
+        )
+
+
+class _Whole(NamedTuple):
+    """The nodes whose own operation gives a whole number."""
+
+    formula: Formula
+
+    def __contains__(self, place: Any) -> bool:
+        return self.formula.nodes[place].kind in ("step", "floor")

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import dis
+import functools
 import traceback
 from collections.abc import Callable
 from fractions import Fraction
@@ -9,19 +12,39 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.types import Array
 from ..._support import checks
 from ..formula.errors import NotProvableError, Origin
 from .aliasing import COPY
+from .branches import where
 from .builder import Builder
-from .numpy_calls import Traced
-from .tape import CELL, Tape
+from .libraries import patched
+from .numpy_calls import FUNCTIONS
+from .tape import BRANCH, CELL, MOST_PATHS, Tape
+from .traced import Traced
 
 _ROWS = 3, 4  # of the two calls, whose formulas must agree
+_RAISE = dis.opmap["RAISE_VARARGS"]
 
 
-def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
+def _is_meant(error: Exception) -> bool:
+    """Tell whether the user's own `raise` or `assert` gave an error, and no failure of the record."""
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or error.__context__ or last.tb_frame.f_code.co_code[last.tb_lasti] != _RAISE:
+        return False
+    checks_input = isinstance(error, ValueError | AssertionError | ArithmeticError | RuntimeError)
+    return checks_input and Origin.among("", [(last.tb_frame, last.tb_lineno)]).filename is not None
+
+
+def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> Array | None:
+    """Return the cells of f's value, or None if f refuses the points of this path."""
     try:
-        with np.errstate(invalid="ignore"):  # for the marks in plain arrays
+        with (
+            np.errstate(invalid="ignore"),
+            patched(tape, f) if tape.patched else contextlib.nullcontext(),
+        ):
             returned = f(x)
         if tape.failure is not None:  # f caught it
             raise tape.failure
@@ -31,6 +54,8 @@ def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
     except Exception as last:
         if isinstance(error := tape.failure or last, NotProvableError):
             raise error from None
+        if tape.forks and not tape.failure and _is_meant(error):
+            return None
         frames = reversed(list(traceback.walk_tb(error.__traceback__)))
         raise Origin.among("a call", frames).refusal(
             f"leaves what NumPy can record ({type(error).__name__}: {checks.show(str(error))})",
@@ -41,12 +66,13 @@ def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> np.ndarray:
         tape.plain.restore()
 
 
-def _rows(f: Callable[..., Any], builder: Builder, count: int, vectorized: bool) -> np.ndarray:
+def _path(f: Callable[..., Any], tape: Tape, count: int, vectorized: bool) -> Array | None:
     """Return the node of each value of one call, with a first axis for the points."""
-    tape, s = Tape(builder), builder.formula.s
+    builder, s = tape.builder, tape.formula.s
     cells = np.zeros((count, s), CELL)
     cells["node"], cells["row"], cells["scale"] = np.arange(1, s + 1), np.arange(count)[:, None], 1
-    returned = _called(f, tape, Traced(tape, cells if vectorized else cells[0]))
+    if (returned := _called(f, tape, Traced(tape, cells if vectorized else cells[0]))) is None:
+        return None
     here, returned = builder.definition, returned if vectorized else returned[None]
     if returned.shape[:1] != (count if vectorized else 1,):
         raise here.refusal(f"returns the shape {returned.shape} for {count} points")
@@ -60,9 +86,50 @@ def _rows(f: Callable[..., Any], builder: Builder, count: int, vectorized: bool)
     return np.reshape(nodes, returned.shape)
 
 
-def record(f: Callable[..., Any], builder: Builder, vectorized: bool) -> np.ndarray:
+def _rows(
+    f: Callable[..., Any], builder: Builder, count: int, vectorized: bool, patch: bool
+) -> Array:
+    """Do `_path` for each way through the branches of f, and join the results."""
+    budget = iter(range(MOST_PATHS))
+
+    def below(choices: tuple[bool, ...]) -> Array | None:
+        nodes = _path(f, tape := Tape(builder, FUNCTIONS, choices, patch), count, vectorized)
+        for k in range(len(tape.forks) - 1, len(choices) - 1, -1):
+            condition, row, _, origin = tape.forks[k]
+            if next(budget, None) is None:
+                raise origin.refusal("depends on x in too many places", BRANCH)
+            other = below((*(x.taken for x in tape.forks[:k]), True))
+            if nodes is None or other is None:
+                nodes = other if nodes is None else nodes
+                builder.guards.add(origin)
+            elif nodes.shape != other.shape or np.any(nodes != other):
+                alone = condition is not None and nodes.shape == other.shape
+                if not alone or np.any(np.delete(nodes != other, row, axis=0)):
+                    raise origin.refusal(
+                        "lets a point's value depend on the other points",
+                        "leave the test out, or " + BRANCH,
+                    )
+                builder.formula.origin = origin
+                nodes = np.vectorize(functools.partial(where, builder, condition))(other, nodes)
+        return nodes
+
+    if (nodes := below(())) is None:
+        raise builder.definition.refusal("raises an error on every path")
+    return nodes
+
+
+def record(f: Callable[..., Any], builder: Builder, vectorized: bool) -> Array:
     """Return the nodes of the value of f at one point, in its shape."""
-    first, second = (_rows(f, builder, count, vectorized) for count in _ROWS)
+    try:
+        return _recorded(f, builder, vectorized, patch=False)
+    except NotProvableError:
+        if builder.formula.is_full:
+            raise
+    return _recorded(f, builder, vectorized, patch=True)
+
+
+def _recorded(f: Callable[..., Any], builder: Builder, vectorized: bool, patch: bool) -> Array:
+    first, second = (_rows(f, builder, count, vectorized, patch) for count in _ROWS)
     for nodes in (*first[1:], *second):
         if nodes.shape != first[0].shape or np.any(nodes != first[0]):
             live = [set(builder.formula.live(np.ravel(x).tolist())) for x in (first[0], nodes)]

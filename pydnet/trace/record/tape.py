@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,17 @@ from .builder import Builder
 # A constant is a multiple of the node ONE, and belongs to no row.
 CELL = np.dtype([("node", np.intp), ("row", np.intp), ("scale", float)])
 PLAIN = "convert the constants with np.asarray"
+BRANCH = "write `a if c else b` as np.where(c, a, b), and max(a, b) as np.maximum(a, b)"
+MOST_PATHS = 2**7  # through the branches of f
+
+
+class Fork(NamedTuple):
+    """A branch that depends on x."""
+
+    condition: int | None
+    row: int
+    taken: bool
+    origin: Origin
 
 
 class Recorded:
@@ -33,10 +44,43 @@ class Recorded:
 class Tape:
     """One call of f."""
 
-    def __init__(self, builder: Builder) -> None:
-        self.builder, self.formula = builder, builder.formula
+    def __init__(
+        self,
+        builder: Builder,
+        functions: Mapping[str, Callable[..., Any]],
+        choices: Sequence[bool],
+        patched: bool,
+    ) -> None:
+        """`choices` answer the first branches that depend on x. `patched`: see `libraries`."""
+        self.builder, self.formula, self.functions = builder, builder.formula, functions
+        self.choices, self.patched = choices, patched
+        self.forks: list[Fork] = []
         self.failure: Exception | None = None  # the first that an operation raised
         self.plain = PlainArrays(self.refusal)
+
+    def fork(self, condition: int | None, row: int = -1) -> bool:
+        """Answer a branch on a truth value, or on a test of all rows."""
+        for earlier in self.forks:
+            if condition is not None and earlier[:2] == (condition, row):
+                return earlier.taken
+        if (count := len(self.forks)) >= MOST_PATHS:
+            raise self.refusal("depends on x in too many places", BRANCH)
+        self.forks.append(
+            Fork(
+                condition,
+                row,
+                count < len(self.choices) and self.choices[count],
+                self.formula.origin,
+            )
+        )
+        return self.forks[-1].taken
+
+    def mixing(self) -> NotProvableError:
+        """Return the error for an operation across the rows."""
+        return self.refusal(
+            "mixes the rows of x, so that a point's value depends on the other points",
+            "reduce along axis 1, not 0",
+        )
 
     def begin(self, operation: str) -> None:
         """Note where the nodes that follow come from."""
@@ -88,10 +132,7 @@ class Tape:
         """Return the one row that the entries along the last axis belong to."""
         row = rows.max(axis=-1, initial=-1)
         if np.any((rows != row[..., None]) & (rows >= 0)):
-            raise self.refusal(
-                "mixes the rows of x, so that a point's value depends on the other points",
-                "reduce along axis 1, not 0",
-            )
+            raise self.mixing()
         return row
 
     def node(self, node: int, scale: float) -> int:
@@ -101,6 +142,10 @@ class Tape:
     def _made(self, nodes: list[int], rows: Array) -> Array:
         cells = np.empty(rows.shape, CELL)
         cells["node"], cells["row"], cells["scale"] = np.reshape(nodes, rows.shape), rows, 1
+        for node in {k for k in nodes if not self.formula.supports[k]}:
+            number = self.formula.number(node)
+            if number is not None and number.denominator == 1 and abs(number) < 2**53:
+                cells[cells["node"] == node] = ONE, -1, number
         return cells
 
     def each(self, function: Callable[..., Any], *operands: Array) -> tuple[list[Any], Array]:

@@ -2,13 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from fractions import Fraction
 
 from ..formula.graph import UNIT
+from .branches import (
+    absolute,
+    both,
+    complement,
+    differs,
+    either,
+    floor,
+    greater,
+    is_positive,
+    maximum,
+    minimum,
+    negated,
+    where,
+)
 from .builder import Builder
 
 Rule = Callable[..., int]  # of a builder and the nodes of the arguments
+_MOST_DEGREE = 32
 HALF = Fraction(1, 2)
 # To 50 digits, which is far past all that is rounded.
 _PI = Fraction("3.14159265358979323846264338327950288419716939937511")
@@ -54,6 +70,8 @@ def _divide(b: Builder, x: int, y: int) -> int:
 def _power(b: Builder, x: int, y: int) -> int:
     if (p := b.formula.number(y)) is not None:
         return _to(p)(b, x)
+    if b.formula.number(x) == -1 and b.is_whole(y):
+        return _line(b, _left_over(floor)(b, y, b.formula.constant(2)), -2, 1)
     return b.formula.apply("exp", multiply(b, y, b.formula.apply("log", x)))
 
 
@@ -80,17 +98,82 @@ def _logaddexp(b: Builder, x: int, y: int) -> int:
 
 
 def _arctan2(b: Builder, y: int, x: int) -> int:
-    if b.ranges.sign(b.simplified(x)) > 0:
+    if b.side(x, strictly=True) > 0:
         return b.formula.apply("arctan", _divide(b, y, x))
-    return _of("arctan", 1, -1, b.strict_sign(y) * _PI / 2)(b, _divide(b, x, y))
+    if side := b.side(y, strictly=True):
+        return _of("arctan", 1, -1, side * _PI / 2)(b, _divide(b, x, y))
+    if not b.has_no_atom(b.plain(y)):
+        raise b.formula.origin.refusal("may be taken on its cut", "write it with arctan and where")
+    turn = _line(b, is_positive(b, y), _PI, -_PI / 2)
+    return b.difference(turn, b.formula.apply("arctan", _divide(b, x, y)))
 
 
-def _absolute(b: Builder, x: int) -> int:
-    return _line(b, x, b.side(x))
+def _sign(b: Builder, x: int) -> int:
+    return b.difference(is_positive(b, x), is_positive(b, negated(b, x)))
 
 
-def _extreme(sign: int) -> Rule:
-    return lambda b, x, y: x if b.side(b.difference(x, y)) == sign else y
+def _cbrt(b: Builder, x: int) -> int:
+    root = _to(Fraction(1, 3))(b, absolute(b, x))
+    return _line(b, root, side) if (side := b.side(x)) else multiply(b, root, _sign(b, x))
+
+
+def _ceil(b: Builder, x: int) -> int:
+    return negated(b, floor(b, negated(b, x)))
+
+
+def _rint(b: Builder, x: int) -> int:
+    """A half goes to the even neighbour: one less than rounding up where x + 1/2 is odd."""
+    up = floor(b, _line(b, x, 1, HALF))
+    if b.has_no_atom(b.plain(x)):
+        return up
+    half = _line(b, x, HALF, Fraction(-1, 4))
+    return _line(b, add(b, up, b.difference(_ceil(b, half), floor(b, half))), 1, -1)
+
+
+def _trunc(b: Builder, x: int) -> int:
+    return (
+        x
+        if b.is_whole(x)
+        else b.difference(
+            floor(b, maximum(b, x, b.formula.constant(0))),
+            floor(b, maximum(b, negated(b, x), b.formula.constant(0))),
+        )
+    )
+
+
+def _left_over(rounded: Rule) -> Rule:
+    return lambda b, x, y: b.difference(x, multiply(b, y, rounded(b, _divide(b, x, y))))
+
+
+def _times_log(logarithm: Rule) -> Rule:
+    """SciPy's xlogy, which is 0 wherever its first argument is."""
+    return lambda b, x, y: x if b.formula.number(x) == 0 else multiply(b, x, logarithm(b, y))
+
+
+def _orthogonal(factors: Callable[[int], tuple[Fraction | int, Fraction | int]]) -> Rule:
+    """The polynomials with P(k + 1) = a x P(k) - c P(k - 1), where a and c depend on k."""
+
+    def rule(b: Builder, degree: int, x: int) -> int:
+        count = b.formula.number(degree)
+        if count is None or count.denominator > 1 or not 0 <= count <= _MOST_DEGREE:
+            raise b.formula.origin.refusal(f"needs a fixed, whole degree from 0 to {_MOST_DEGREE}")
+        before, now = list[Fraction](), [UNIT]
+        for a, c in map(factors, range(int(count))):
+            pairs = itertools.zip_longest([0, *now], before, fillvalue=0)
+            before, now = now, [Fraction(a * p - c * q) for p, q in pairs]
+        return b.formula.sum((_to(k)(b, x), c) for k, c in enumerate(now) if c)
+
+    return rule
+
+
+def _betaln(b: Builder, x: int, y: int) -> int:
+    gammaln = _of("gammaln")
+    return b.difference(add(b, gammaln(b, x), gammaln(b, y)), gammaln(b, add(b, x, y)))
+
+
+def truth(b: Builder, x: int) -> int:
+    """Return x != 0."""
+    return differs(b, x, b.formula.constant(0))
 
 
 UFUNCS: dict[str, Rule] = {
@@ -106,7 +189,7 @@ UFUNCS: dict[str, Rule] = {
     "square": _to(2),
     "reciprocal": _to(-1),
     "sqrt": _to(HALF),
-    "cbrt": lambda b, x: _line(b, _to(Fraction(1, 3))(b, _absolute(b, x)), b.side(x)),
+    "cbrt": _cbrt,
     "hypot": lambda b, x, y: _to(HALF)(b, add(b, _to(2)(b, x), _to(2)(b, y))),
     "exp": _of("exp"),
     "exp2": _of("exp", LN2),
@@ -131,41 +214,74 @@ UFUNCS: dict[str, Rule] = {
     "arctanh": _arctanh,
     **dict.fromkeys(["deg2rad", "radians"], lambda b, x: _line(b, x, _PI / 180)),
     **dict.fromkeys(["rad2deg", "degrees"], lambda b, x: _line(b, x, 180 / _PI)),
-    **dict.fromkeys(["absolute", "fabs"], _absolute),
-    **dict.fromkeys(["maximum", "fmax"], _extreme(1)),
-    **dict.fromkeys(["minimum", "fmin"], _extreme(-1)),
-    "sign": lambda b, x: b.formula.constant(b.strict_sign(x)),
+    **dict.fromkeys(["absolute", "fabs"], absolute),
+    **dict.fromkeys(["maximum", "fmax"], maximum),
+    **dict.fromkeys(["minimum", "fmin"], minimum),
+    "sign": _sign,
+    "heaviside": lambda b, x, at_zero: where(b, truth(b, x), is_positive(b, x), at_zero),
+    "floor": floor,
+    "ceil": _ceil,
+    "rint": _rint,
+    "trunc": _trunc,
+    "floor_divide": lambda b, x, y: floor(b, _divide(b, x, y)),
+    "remainder": _left_over(floor),
+    "fmod": _left_over(_trunc),
     # scipy.special
     "erf": _of("ndtr", _ROOT2, 2, -1),
     "erfc": _of("ndtr", -_ROOT2, 2),
     "ndtr": _of("ndtr"),
+    "ndtri": _of("ndtri"),
+    "erfinv": lambda b, x: _line(b, b.formula.apply("ndtri", _line(b, x, HALF, HALF)), 1 / _ROOT2),
+    "log_ndtr": lambda b, x: b.formula.apply("log", b.formula.apply("ndtr", x)),
+    "gammaln": _of("gammaln"),
+    "gamma": lambda b, x: b.formula.apply("exp", b.formula.apply("gammaln", x)),
+    "betaln": _betaln,
+    "xlogy": _times_log(_of("log")),
+    "xlog1py": _times_log(_log1p),
+    "eval_chebyt": _orthogonal(lambda k: (2 if k else 1, 1)),
+    "eval_chebyu": _orthogonal(lambda k: (2, 1)),
+    "eval_legendre": _orthogonal(lambda k: (Fraction(2 * k + 1, k + 1), Fraction(k, k + 1))),
+    "eval_hermite": _orthogonal(lambda k: (2, 2 * k)),
+    "eval_hermitenorm": _orthogonal(lambda k: (1, k)),
     "expit": _of("expit"),
     "log_expit": _of("softplus", -1, -1),
     "logit": lambda b, x: b.difference(_of("log")(b, x), _log1p(b, _line(b, x, -1))),
 }
 
 
-def _always(b: Builder, x: int, y: int, sign: int) -> bool:
-    """Tell whether sign (x - y) >= 0, given that it holds everywhere or almost nowhere."""
-    difference = b.deciding(b.difference(x, y))
-    return b.ranges.avoids(difference, 0.0, sign, False) or b.strict_sign(difference) == sign
-
-
-def _if_defined(answer: bool) -> Callable[[Builder, int], bool]:
-    def test(b: Builder, x: int) -> bool:
-        b.deciding(x)
-        return answer
+def _if_defined(answer: bool) -> Rule:
+    def test(b: Builder, x: int) -> int:
+        b.deciding.add(x)
+        return b.formula.constant(int(answer))
 
     return test
 
 
-TESTS: dict[str, Callable[..., bool]] = {  # each gives one answer on the whole support
-    "greater_equal": lambda b, x, y: _always(b, x, y, 1),
-    "less_equal": lambda b, x, y: _always(b, x, y, -1),
-    "less": lambda b, x, y: not _always(b, x, y, 1),
-    "greater": lambda b, x, y: not _always(b, x, y, -1),
-    "equal": lambda b, x, y: not b.strict_sign(b.difference(x, y)),
-    "not_equal": lambda b, x, y: bool(b.strict_sign(b.difference(x, y))),
+# These give truth values.
+TESTS: dict[str, Rule] = {
+    "greater": greater,
+    "less": lambda b, x, y: greater(b, y, x),
+    "greater_equal": lambda b, x, y: complement(b, greater(b, y, x)),
+    "less_equal": lambda b, x, y: complement(b, greater(b, x, y)),
+    "not_equal": differs,
+    "equal": lambda b, x, y: complement(b, differs(b, x, y)),
     "isfinite": _if_defined(True),
     **dict.fromkeys(["isnan", "isinf"], _if_defined(False)),
+}
+# These take truth values too.
+LOGIC: dict[str, Rule] = {
+    "logical_and": both,
+    "logical_or": either,
+    "logical_not": complement,
+    "logical_xor": lambda b, x, y: either(
+        b, both(b, x, complement(b, y)), both(b, y, complement(b, x))
+    ),
+}
+UFUNCS |= TESTS | LOGIC
+# What NumPy makes of a function whose arguments are all truth values.
+ON_TRUTH = {
+    **dict.fromkeys(["multiply", "minimum", "fmin", "bitwise_and"], "logical_and"),
+    **dict.fromkeys(["add", "maximum", "fmax", "bitwise_or"], "logical_or"),
+    "invert": "logical_not",
+    "bitwise_xor": "logical_xor",
 }
