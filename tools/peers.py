@@ -39,7 +39,7 @@ class _OnCube:
             measure = pydnet.ProductMeasure.uniform(measure.a, measure.b)
         self.measure = pydnet.ProductMeasure(measure) if isinstance(measure, list) else measure
         self.f, self.s, self.count = task.f, self.measure.s, 0
-        atol, rtol = task.options.get("atol", 0), task.options.get("rtol", 0)
+        atol, rtol = (float(task.options.get(name, 0)) for name in ("atol", "rtol"))
         self.atol, self.rtol = (0, atol) if self.log else (atol, rtol)
 
     def __call__(self, u: Any) -> Any:

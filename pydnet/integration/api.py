@@ -49,6 +49,7 @@ def integrate(
     adapt: bool | None = None,
     nan_policy: str = "raise",
     recheck: bool = True,
+    within: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> IntegrationResult:
     """Integrate f against a measure.
 
@@ -61,10 +62,8 @@ def integrate(
         a dict that f returns names the outputs. A model of UM-Bridge is taken too.
     measure
         A `ProductMeasure`, or a list or a dict of marginals; a `Box`, for the plain integral; a
-        `Gaussian`,
-        `BrownianMotion`, `Copula`, `Mixture` or `Posterior`; the result of a measure's ``map``; or
-        a SciPy
-        distribution with array parameters, a `multivariate_normal` or a `multivariate_t`.
+        `Gaussian`, `BrownianMotion`, `Copula`, `Mixture` or `Posterior`; the result of a measure's
+        ``map``; or a distribution of SciPy, `multivariate_normal` and `multivariate_t` included.
     rule : DigitalNet or DigitalSequence, optional
         Used exactly as it is, unless `replicates` is given. By default, 16 scrambles of Sobol';
         with a tolerance and neither `n` nor `replicates`, what takes the fewest evaluations.
@@ -107,9 +106,13 @@ def integrate(
         Save the `Run` to this file as it goes, and go on from the file if it is there, also to
         another tolerance. Another measure, rule or seed is refused.
     prove : bool or {"deterministic", "probabilistic"}
-        Prove the bound from the code of f, by `norms.derive`. Unless a rule is given, one is built.
-        A tolerance is met by that proof: True takes a deterministic one unless it costs far more.
-        With `n`, it uses one rule, or one scramble, of n points; with neither, of 16,384.
+        Prove the error from the code of f: by its derivatives, or by its range on cells, whichever
+        gives more. See ``result.proved_interval``. A tolerance is met by that proof. Without one, it
+        uses n evaluations in all; by default 16,384.
+    within : pair, optional
+        ``(low, high)``: your promise that every value of f lies in this range, such as (0, 1) for a
+        probability. It gives ``result.proved_interval`` for any f, and a tolerance is met by that.
+        `n` and `max_n` then count all evaluations. A value outside the range is an error.
     of : callable, optional
         A function of the array of f's means, such as a ratio. The estimate, the interval, the
         tolerance and any proved bound are then its own.

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from .._support import checks, threads
 from .._support.progress import Progress
 from ..io.files import as_path
 from ..measures.joint.strata import Stratum
+from .base_run import BaseRun
+from .cells.run import CellRun
 from .evaluation.integrand import Integrand
 from .evaluation.values import FailedNodesError
 from .execution import Local, Remote
-from .planning.choose_rule import planned
+from .planning.choose_proof import proving_run
 from .problem.options import Options
 from .results.report import warn
 from .run import Run
 from .storage.saver import Saver
 from .storage.witnesses import digest_of
 
-R = TypeVar("R", bound=Run)
+_LONG = 2 * 10**6  # evaluations of a proof, from which it is announced
 
 
 class Running(NamedTuple):
@@ -77,7 +80,7 @@ class Session:
             elif error is not failure:
                 error.add_note(message)
 
-    def confirm(self, run: Run, execution: Local, args: tuple[Any, ...]) -> None:
+    def confirm(self, run: BaseRun, execution: Local, args: tuple[Any, ...]) -> None:
         """Refuse the saved values of a run if they are not those of this f."""
         if not self.saver.path:
             return
@@ -94,10 +97,16 @@ class Session:
                 )
         run.args = digest
 
-    def complete(self, run: Run, execution: Local) -> None:
+    def complete(self, run: BaseRun, execution: Local) -> None:
         """Compute batches until a run is done."""
-        saver, bar = self.saver, self.bar
+        saver, bar, quiet = self.saver, self.bar, self.running.progress is False
         while not run.done:
+            if not quiet and (count := run.forecast) - run.told >= _LONG:
+                quiet = True
+                logging.getLogger("pydnet").warning(
+                    "pydnet: this proof may take about %s million evaluations of f. A larger tolerance takes fewer",
+                    f"{float(f'{count / 1e6:.2g}'):,g}",
+                )
             saver.start(with_thread=self.running.executor is None)
             bar.expect(run.wanted)
             if run.error is not None:
@@ -114,12 +123,15 @@ class Session:
 
 
 def finish(
-    kind: type[R], integrand: Integrand, options: Options, running: Running, label: str
-) -> R:
-    """Make a run, and see it through."""
+    kind: type[Run], integrand: Integrand, options: Options, running: Running, label: str
+) -> Any:
+    """Make a run, see it through, and return it."""
     execution = running.execution(integrand, options.strata, options.workers)
     with Session(running, label, lambda: run.encoded()) as session:
-        run = kind.from_options(planned(options, integrand) if options.prove else options)
+        if options.prove:
+            run = proving_run(options, integrand, running.checkpoint)
+        else:
+            run = (CellRun if options.within else kind).from_options(options)
         if session.saver.exists and running.checkpoint:
             run.resume(running.checkpoint)
         session.confirm(run, execution, integrand.args)

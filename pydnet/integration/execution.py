@@ -10,11 +10,11 @@ from typing import Any
 
 from .._support import checks, threads
 from ..measures.joint.strata import Stratum
+from .base_run import BaseRun
 from .evaluation.accumulator import Summary
 from .evaluation.integrand import Integrand
 from .evaluation.nodes import BaseNodes, Span
 from .evaluation.values import FailedNodesError
-from .run import Run
 from .state.batch import Batch
 from .storage.saver import Saver
 
@@ -55,7 +55,7 @@ class Local:
         most = _COMPILED_ROWS if self.integrand.is_compiled else most
         return min(max(_LOCAL_VALUES // self.s, _TRIAL_ROWS), most)
 
-    def _batches(self, run: Run) -> Iterator[Batch]:
+    def _batches(self, run: BaseRun) -> Iterator[Batch]:
         """Yield the batches of one stage. Those of a power of two are the quickest to sum."""
         wanted, asked = run.wanted, 0
         while asked < wanted:
@@ -77,7 +77,7 @@ class Local:
             asked += len(batch)
             yield batch
 
-    def results(self, run: Run, saver: Saver) -> Results:
+    def results(self, run: BaseRun, saver: Saver) -> Results:
         """Yield the batches of one stage with their sums. Tell each before taking the next."""
         plenty = run.wanted * self.s > 2 * _LOCAL_VALUES or self.integrand.is_compiled
         safe = all(stratum.product.laws.thread_safe for stratum in self.strata)
@@ -89,7 +89,8 @@ class Local:
         assert first.nodes is not None
         maps = [step for x in self.strata for step in (x.transform, *x.weights) if step]
         maps_safely = all(step.thread_safe for step in maps)
-        if self.integrand.is_compiled and maps_safely and not first.nodes.reading.estimand.controls:
+        controlled = not first.nodes.sums_itself and first.nodes.reading.estimand.controls
+        if self.integrand.is_compiled and maps_safely and not controlled:
             yield from threads.ahead(
                 lambda batch: self._computed(batch, run, None), batches, workers
             )
@@ -99,7 +100,7 @@ class Local:
                 yield self._computed(batch, run, saver)
 
     def _computed(
-        self, batch: Batch, run: Run, saver: Saver | None
+        self, batch: Batch, run: BaseRun, saver: Saver | None
     ) -> tuple[Batch, Summary | FailedNodesError]:
         assert batch.nodes is not None
         trusted = run.shape is not None and run.told > 1
@@ -158,7 +159,7 @@ class Remote(Local):
             compute, self.integrand, spans, nodes.only(spans), True
         ).result()
 
-    def results(self, run: Run, saver: Saver) -> Results:
+    def results(self, run: BaseRun, saver: Saver) -> Results:
         batches = self._batches(run)
         flight: dict[Any, Batch] = {}
         try:

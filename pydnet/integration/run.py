@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import itertools
 import math
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
-from .._support import checks, limits, threads
+from .._support import threads
 from .._support.interrupts import uninterrupted
-from ..io.atomic import replacing
 from ..io.files import as_path
 from ..measures.joint.mixture import strata_of
 from ..nets import Rule
 from ..weights import Weights
+from .base_run import BaseRun
+from .cells.run import CellRun
+from .cells.storage import holds_cells
 from .default_method import default_plan
 from .estimation.statistics import Statistics
-from .evaluation.accumulator import Summary
-from .evaluation.outputs import in_order, labelled
-from .evaluation.values import FailedNodesError, Good, summarize
 from .planning.plan import PILOT_N, Plan
 from .problem.estimand import Estimand
 from .problem.goal import Goal
@@ -28,7 +28,6 @@ from .problem.options import Options
 from .results.report import Ending, report
 from .results.result import IntegrationResult
 from .state.allocation import Assessment, assess
-from .state.batch import Batch
 from .state.part import Part
 from .state.pilot_state import PilotState
 from .state.sampler_state import SamplerState
@@ -41,10 +40,9 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _WITNESSED = 4  # samplers whose values are asked for again
-_BATCH_VALUES = 2**20  # coordinates of nodes in a batch, by default
 
 
-class Run:
+class Run(BaseRun):
     """An integral whose values are computed elsewhere: `ask` for nodes, and `tell` their values.
 
     The result has the bits of `integrate`'s, whatever the batches, their order, and the saves and
@@ -54,7 +52,7 @@ class Run:
     ----------
     measure, rule, n, weights, norm, p, center, replicates, rng, atol, rtol, confidence, max_n
         As for `integrate`.
-    of, controls, log, adapt, nan_policy
+    of, controls, log, adapt, nan_policy, within
         As for `integrate`. The run calls the function of the controls itself, in `tell`.
     workers : int, optional
         The threads that make tables and bounds.
@@ -97,8 +95,16 @@ class Run:
         log: bool = False,
         adapt: bool | None = None,
         nan_policy: str = "raise",
+        within: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         self._start(Options.checked(locals()))
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        """A promised range gives a run of another kind, with the same methods."""
+        if options.get("within") is None or cls is not Run:
+            return super().__new__(cls)
+        given = inspect.signature(cls.__init__).bind(None, *arguments, **options).arguments
+        return CellRun.from_options(Options.checked(given))
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
@@ -131,6 +137,7 @@ class Run:
             self._plan, self._goal, self._rule, self._parts = plan, goal, rule, parts
             self._doublings, self._origin, self.info, self.args = history
             self._doublings = self._doublings if first < reached else None
+            self._s, self._ended = plan.s, False
             self._end: tuple[Assessment, Verdict] | None = None
             self._error: float | None = None
             for part in parts:  # of several rules for one part, the largest is enough
@@ -168,7 +175,7 @@ class Run:
         )
         self._error = None if radius is None else float(abs(radius).max())
         if verdict.go_on_to is None:
-            self._end, self._doublings = (now, verdict), verdict.doublings
+            self._end, self._doublings, self._ended = (now, verdict), verdict.doublings, True
             return
         # Without a pilot, parts that keep one size must all get it.
         with contextlib.nullcontext() if rule.explores else uninterrupted():
@@ -178,23 +185,16 @@ class Run:
                     seen = now.statistics if rule.explores else None
                     part.advance(plan, verdict.go_on_to, confidence, seen)
 
+    def _aim_at(self, goal: Goal) -> None:
+        self._begin(self._plan, goal, self._parts, self._history())
+
+    @property
+    def forecast(self) -> int:
+        """The evaluations that a proved tolerance takes; 0 for any other goal."""
+        return (self.told + self.wanted) * (self._goal.has_tolerance and self._rule.proves)
+
     def _history(self) -> History:
         return History(self._doublings, self._origin, self.info, self.args)
-
-    @property
-    def done(self) -> bool:
-        """Whether the run wants no more values."""
-        self._settle()
-        return self._end is not None
-
-    @property
-    def pending(self) -> tuple[Batch, ...]:
-        """The batches that were asked for and not told, the oldest of each sampler first."""
-        return tuple(
-            Batch(spans, k, self._origin, state.nodes)
-            for k, state in self._states().items()
-            for spans in state.points.pending
-        )
 
     @property
     def told(self) -> int:
@@ -202,12 +202,6 @@ class Run:
         return sum(x.told for x in self._states().values()) + sum(
             x.attempts.spent for x in self._parts
         )
-
-    @property
-    def wanted(self) -> int:
-        """The number of values that the run is sure to need still, pending ones included."""
-        self._settle()
-        return sum(x.wanted for x in self._states().values())
 
     @property
     def shape(self) -> tuple[int, ...] | None:
@@ -255,70 +249,6 @@ class Run:
         assert self._end is not None
         return self._end[0].statistics
 
-    def ask(self, size: int | None = None) -> Batch | None:
-        """Return the next batch, of at most `size` nodes; by default about a million numbers.
-
-        Returns None if the run is done, or wants nothing more until pending values come in.
-        """
-        s = self._plan.s
-        size = max(_BATCH_VALUES // s, 1) if size is None else checks.count("size", size, 1)
-        rows = min(size, self.wanted)
-        limits.require_memory(24 * rows * s, f"a batch of size {rows}", "ask for fewer nodes")
-        with uninterrupted():
-            for k, state in self._states().items():
-                if spans := state.points.take(size):
-                    return Batch(spans, k, self._origin, state.nodes)
-        return None
-
-    def tell(self, batch: Batch, values: Any, *, keep_good: bool = False) -> None:
-        """Take the values at the nodes of a batch: a number, or an array, for each row of its x.
-
-        With `keep_good`, NaN at some nodes is no error: the other values are taken, and `ask` hands
-        those nodes out again.
-
-        Raises
-        ------
-        ValueError, TypeError
-            If the batch is not pending or the values are bad. The run is then unchanged.
-        """
-        checks.instance("batch", batch, Batch, "a Batch from ask or pending")
-        if batch.origin != self._origin:
-            raise ValueError(f"batch {batch.name} belongs to another run")
-        state = self._states().get(batch.strand)
-        if state is None or batch.spans not in state.points.pending:
-            raise ValueError(
-                f"batch {batch.name} is not pending: it was told already, or was asked for after "
-                "this copy of the run was saved"
-            )
-        subject, spans = (
-            "f returned" if isinstance(values, Summary | Good) else "tell got",
-            batch.spans,
-        )
-        if not isinstance(values, Summary | Good):  # an executor sends sums in place of the values
-            draw = vars(batch).get("_cache_draw") if batch.nodes is state.nodes else None
-            try:
-                values = summarize(
-                    in_order(labelled(values), self.outputs), spans, state.nodes, subject, draw
-                )
-            except FailedNodesError as error:
-                if not keep_good:
-                    raise
-                values = error.good
-        if isinstance(values, Good):
-            spans, values = values
-        if values and self.shape not in (None, values.shape):
-            raise ValueError(
-                f"{subject} values of shape {self.shape} at first, and then {values.shape}"
-            )
-        if values and values.outputs and self.outputs not in (None, values.outputs):
-            raise ValueError(
-                f"{subject} the columns {self.outputs} at first, and then {values.outputs}"
-            )
-        with uninterrupted():
-            if values:
-                state.add(values)
-            state.points.close(batch.spans, spans)
-
     def witnesses(self) -> list[Witnesses]:
         """Return a few told values by which f is recognised; for pydnet's own packages."""
         states = (x for part in self._parts for x in part.samplers.values())
@@ -334,12 +264,8 @@ class Run:
 
     def ending(self) -> Ending:
         """Return what a run that is done has found; for pydnet's own packages."""
-        self._settle()
-        if self._end is None:
-            raise ValueError(
-                f"the run is not done: it wants {self.wanted} more values, and "
-                f"{len(self.pending)} batches are pending"
-            )
+        self._check_done()
+        assert self._end is not None
         (now, verdict), attempts = self._end, [x.attempts for x in self._parts]
         return Ending(
             self._plan,
@@ -352,39 +278,6 @@ class Run:
             self.failed,
             self.outputs,
         )
-
-    def refine(
-        self,
-        *,
-        atol: ArrayLike | None = None,
-        rtol: ArrayLike | None = None,
-        n: int | None = None,
-        max_n: int | None = None,
-    ) -> None:
-        """Replace the goal, keeping every value and every pending batch.
-
-        Parameters
-        ----------
-        atol, rtol, n
-            As for `integrate`. Those left out are no part of the new goal.
-        max_n : int, optional
-            By default it stays. Given alone, it extends the old goal.
-        """
-        old = self._goal
-        if atol is None and rtol is None and n is None:
-            if max_n is None:
-                raise ValueError("a new goal needs atol, rtol, n or max_n")
-            atol, rtol, n = old.atol, old.rtol, old.n
-        elif n is None and old.has_tolerance:
-            n = old.n  # where doubling started
-        goal = Goal.checked(n, atol, rtol, old.confidence, old.max_n if max_n is None else max_n)
-        self._begin(self._plan, goal, self._parts, self._history())
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run to an HDF5 file, without pickles. A failure leaves the old file whole."""
-        data = self.encoded()
-        with replacing(as_path(path)) as stream:
-            stream.write(data)
 
     def encoded(self) -> bytes:
         """Return that file; for pydnet's own packages."""
@@ -404,10 +297,10 @@ class Run:
 
         Nor can it hold the functions in `of` and `controls`, so give those again.
         """
-        saved = bundle.read(as_path(path)).only_run()
-        return cls.from_saved(
-            saved, measure, Estimand.checked(of, controls, False, "raise"), workers
-        )
+        estimand = Estimand.checked(of, controls, False, "raise")
+        if holds_cells(name := as_path(path)):
+            return CellRun.from_file(name, strata_of(measure), estimand, threads.count(workers))  # type: ignore[return-value]
+        return cls.from_saved(bundle.read(name).only_run(), measure, estimand, workers)
 
     @classmethod
     def from_saved(
@@ -443,8 +336,5 @@ class Run:
             saved, plan, saved.goal if any_rule or with_goal else self._goal, keep_pending=False
         )
 
-    def __repr__(self) -> str:
-        state = (
-            "done" if self.done else f"{self.wanted} wanted, {len(self.pending)} batches pending"
-        )
-        return f"{type(self).__name__}({self.told} values told, {state})"
+
+Run.register(CellRun)

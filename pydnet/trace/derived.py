@@ -115,15 +115,16 @@ class DerivedWeights(CompositeWeights):
 
     def check_bounded(self, remedy: str = "use integrate(..., prove=True) with no rule") -> None:
         """Refuse a formula with a part for which nothing could be proved."""
-        if all(part.is_usable for parts in self.outputs for part in parts):
-            return
         formula, ranges, place = self._formula, self._analysis.ranges, self._definition
         for k in formula.live(self._plain):
-            if formula.is_rough(k) and len(formula.supports[k]) > 1:
+            if formula.has_no_derivatives(k):
                 raise formula.origins.get(k, place).refusal(
-                    "has a kink or a jump in several coordinates, so no bound from derivatives holds",
+                    "has a kink or a jump, so no bound from derivatives holds",
                     remedy,
                 )
+        if all(part.is_usable for parts in self.outputs for part in parts):
+            return
+        for k in formula.live(self._plain):
             slopes = (x.taylor(ranges[child], 1)[1] for child, x in formula.operations(k))
             if any(slope.magnitude == math.inf for slope in slopes):
                 place = formula.origins.get(k, place)

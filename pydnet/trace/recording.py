@@ -23,7 +23,7 @@ from .record.recorder import record
 
 _SAME = 2.0**-24  # f's values may differ from the formula's by this share, beside rounding
 _SAME_WIDTHS = 2.0**16  # or by so many widths of its enclosure, since f may round otherwise
-_LARGE = 2**8  # operations on several coordinates, from which derivatives take seconds to bound
+_LARGE = 192  # operations on several coordinates, from which derivatives take seconds to bound
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +71,10 @@ class Recording(NamedTuple):
     @property
     def is_rough(self) -> bool:
         """Whether no derivative can be bounded: it may have a pole, or a kink in several coordinates."""
-        return bool(self.domains.faults) or any(map(self.builder.formula.is_rough, self._tangled))
+        formula = self.builder.formula
+        return bool(self.domains.faults) or any(
+            map(formula.has_no_derivatives, formula.live(self.plain))
+        )
 
     @property
     def is_large(self) -> bool:

@@ -1,1 +1,1 @@
-"""The proof from ranges: cells that adapt, a range for each, and a bound that holds at any stop."""
+"""The proof that needs only a range of f: mirrored pairs of nodes in cells that adapt."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.types import Array, Floats
 from ..._support.frozen import Frozen, cached
+from ..._support.interval import Interval
 from ...adaptation.observed import Change
 from ...adaptation.proposal import normal_coordinates
 from ...figures.composite import CompositeWeights
@@ -65,6 +66,7 @@ class Draw(NamedTuple):
     z: Floats
     log_weights: Floats | None = None
     control: Floats | None = None
+    enclosure: Interval | None = None  # of the formula around each node
 
 
 class BaseNodes(Frozen):
@@ -74,6 +76,13 @@ class BaseNodes(Frozen):
     transform: Transform | None
     reading: Reading
     only_explores = False  # the values are kept, and not summed
+    sums_itself = False  # it has `summary` in place of `reading`
+
+    def summary(
+        self, values: Array, names: Any, spans: Sequence[Span], subject: str, draw: Draw | None
+    ) -> Any:
+        """Check the values at the nodes of some spans, and return their `Summary`."""
+        raise NotImplementedError
 
     def draw(self, spans: Sequence[Span]) -> Draw:
         """Return the nodes before the measure's map, in new arrays."""

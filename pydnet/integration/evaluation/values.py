@@ -88,13 +88,13 @@ def _place(spans: Sequence[Span], row: int) -> tuple[int, int]:
 
 
 def failure(
-    value: Array, node: Array, subject: str, place: str = "", advice: str = ""
+    value: Array, node: Array, subject: str, place: tuple[str, str] = ("", ""), advice: str = ""
 ) -> FailedNodesError:
     """Return the error for a value that is no number."""
     advice = advice or 'mend f, or leave such nodes out with nan_policy="omit"'
     return FailedNodesError(
-        f"{subject} {np.array2string(value, threshold=8)} at x = "
-        f"{np.array2string(node, threshold=16)}{place}. "
+        f"{subject} {np.array2string(value, threshold=8)} at {place[0]}x = "
+        f"{np.array2string(node, threshold=16)}{place[1]}. "
         f"NaN and inf cannot be averaged; {advice}"
     )
 
@@ -107,7 +107,7 @@ def _refusal(
     node, rule = nodes.at([Span(replicate, index, index + 1)])[0], nodes.rules[replicate]
     on_boundary = not nodes.center and not rule.points(1, start=index).all()
     advice = "if f is singular at the boundary, try center=True" * on_boundary
-    return failure(value, node, subject, f" (point {index}, row {row} of the batch)", advice)
+    return failure(value, node, subject, (f"point {index}, ", f", row {row} of the batch"), advice)
 
 
 def tolerantly(function: Callable[[Array], Any], x: Array, known: Callable[[], Array]) -> Any:
@@ -150,10 +150,13 @@ def summarize(
     """Check the values at the nodes of some spans, and sum them. `logs` are the measure's weights,
     if known."""
     returned, names, count, named = labelled(returned)
-    values, n, reading = as_numbers(returned, subject), size_of(spans), nodes.reading
+    values, n = as_numbers(returned, subject), size_of(spans)
     if values.shape[:1] != (n,) or not values.size:
         what = "a scalar" if not values.ndim else f"the shape {values.shape}"
         raise ShapeError(f"{subject} {what} for {n} nodes, and not ({n},) or ({n}, ...)")
+    if nodes.sums_itself:
+        return nodes.summary(values, names, spans, subject, draw)
+    reading = nodes.reading
     estimand, shape, precision = reading.estimand, values.shape[1:], precision_of(values)
     if reading.whole and values.dtype.kind == "c":
         raise TypeError("f must be real; give its real and imaginary parts as two outputs")

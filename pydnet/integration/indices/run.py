@@ -269,7 +269,7 @@ class SensitivityRun:
         products = self.swaps.products(y.reshape(-1, batch.size, *y.shape[1:]).swapaxes(0, 1))
         if products.failed and not keep_good and not self.runs[1].plain_state.estimand.omit:
             k = int(np.argmin(np.isfinite(y).reshape(len(y), -1).all(axis=1)))
-            raise failure(y[k], batch.x[k], "tell got", f", row {k} of the batch")
+            raise failure(y[k], batch.x[k], "tell got", ("", f", row {k} of the batch"))
         inner = Batch(batch.spans, batch.strand, batch.origin, None)  # type: ignore[arg-type]
         self.runs[1].tell(inner, products, keep_good=keep_good)
 

@@ -12,7 +12,7 @@ from ..._core.types import Array, Floats
 from ..._support import checks, limits
 from ..._support.interval import Interval
 from ...measures.joint.strata import Stratum
-from ...trace import enclose_function
+from ...trace import NotProvableError, enclose_function
 
 
 class Controls(NamedTuple):
@@ -151,3 +151,20 @@ class Estimand(NamedTuple):
         if not np.isfinite(box.hi - box.lo).all():
             return np.full(result.shape, math.inf)
         return ((enclose_function(self.of, box) if self.of else box) - result).magnitude
+
+    def enclosed(self, box: Interval, means: Array) -> Interval:
+        """Enclose the result for all means in a box. It is the whole line where `of` may have a pole.
+
+        Raises NotProvableError if `of` cannot be read.
+        """
+        if self.log:
+            box = box.log() + Interval(2.0).log() * np.asarray(self.units, float)
+        if self.of is None:
+            return box
+        if np.isfinite(box.hi - box.lo).all():
+            try:
+                return enclose_function(self.of, Interval.around(box, 2.0**-1000))
+            except NotProvableError as error:
+                if not error.is_about_domain:
+                    raise
+        return Interval(np.full(self.at(means).shape, -math.inf), math.inf)

@@ -14,11 +14,12 @@ from ...measures.joint.mixture import strata_of
 from ...measures.joint.strata import Stratum
 from .estimand import Controls, Estimand
 from .goal import Goal
+from .within import Promised
 
 PROOF_KINDS = ("deterministic", "probabilistic")
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(["rule", "n", "weights", "norm", "center", "replicates", "rng"]),
-    **dict.fromkeys(["atol", "rtol", "workers", "of", "controls", "adapt"]),
+    **dict.fromkeys(["atol", "rtol", "workers", "of", "controls", "adapt", "within"]),
     "p": math.inf,
     "confidence": 0.95,
     "max_n": 2**30,
@@ -58,6 +59,23 @@ _CONFLICTS = {
     ("weights", "weighted nodes"): (
         "weights prove nothing on a Box with an infinite side; give a measure"
     ),
+    **{
+        ("within", name): f"within chooses its own nodes; give it or {shown}, not both"
+        for name, shown in (("rule", "rule"), ("replicates", "replicates"), ("adapt", "adapt=True"))
+    },
+    **{
+        ("within", name): f"within is a proof of its own; give it or {name}, not both"
+        for name in ("weights", "norm", "controls")
+    },
+    ("within", "omit"): 'a proof needs f at every node; give within or nan_policy="omit", not both',
+    ("within", "posterior"): (
+        "within cannot take a Posterior. Integrate the likelihood and its products with f under "
+        "the prior, and divide by of="
+    ),
+    (
+        "within",
+        "weighted nodes",
+    ): "within proves nothing on a Box with an infinite side; give a measure",
     ("deterministic", "replicates"): (
         "a deterministic proof uses one rule as it is; leave out replicates"
     ),
@@ -96,6 +114,7 @@ class Options(NamedTuple):
     workers: int
     prove: tuple[str, ...]  # the kinds of proof that will do; none if none is asked for
     adapt: bool | None
+    within: Promised | None
     rule_built: bool = False  # the rules are those that `prove` built
 
     @classmethod
@@ -121,6 +140,7 @@ class Options(NamedTuple):
             threads.count(given["workers"]),
             _proof_kinds(given["prove"]),
             None if given["adapt"] is None else checks.flag("adapt", given["adapt"]),
+            None if given["within"] is None else Promised(given["within"], bool(given["log"])),
         )
         features = options.features()
         for (first, second), message in _CONFLICTS.items():
@@ -142,6 +162,7 @@ class Options(NamedTuple):
             "norm": any(x is not None for x in self.norms),
             "prove": bool(self.prove),
             "replicates": self.replicates is not None,
+            "within": self.within is not None,
             "weighted nodes": any(x.weights for x in self.strata),
             "weights": any(x is not None for x in self.weights),
         }

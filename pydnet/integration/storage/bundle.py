@@ -12,7 +12,7 @@ import numpy as np
 from ..._support import checks
 from ...io import container
 from . import checkpoint
-from .saved import Saved
+from .saved import Saved, refusal
 
 FORMAT_VERSION = 1
 
@@ -64,7 +64,9 @@ def read(name: str) -> Bundle:
         return settings, [file.dataset(f"run.{k}", "u1", 1).tobytes() for k in range(count)]
 
     with open(name, "rb") as stream:
-        if container.kind_of(stream) != "study":
+        if (kind := container.kind_of(stream)) == "cell run":
+            raise refusal(name, "method", "it holds a proof from ranges, by within or prove")
+        if kind != "study":
             return Bundle(name, {"kind": "run"}, [checkpoint.decoded(name, stream)])
         settings, runs = container.decoded(name, stream, "study", FORMAT_VERSION, unpacked)
     return Bundle(name, settings, [checkpoint.decoded(name, io.BytesIO(x)) for x in runs])

@@ -41,24 +41,34 @@ class History(NamedTuple):
     args: str | None = None  # a digest of the numbers among the further arguments of f
 
 
-class SavedState(NamedTuple):
-    """A sampler's state without its measure."""
+def refusal(name: str, argument: str, detail: str) -> ValueError:
+    """Return the error for an argument that is not the one that a file was saved with."""
+    return ValueError(
+        f"{name} was saved with another {argument}: {detail}. Give the same one, or another file"
+    )
 
-    base: Rule
-    keys: Words | None
-    center: bool
-    shifted: bool
-    promise: dict[str, Any]  # as it is stored
+
+class Fingerprint(NamedTuple):
+    """Numbers by which a part of a measure is recognised."""
+
     signatures: Floats
-    kinds: Array  # of each coordinate: its place among the signatures
+    kinds: Array
     u_error: float | None
-    image: Floats  # see `Stratum.signature`
-    n: int
-    accumulator: Accumulator
-    pending: list[tuple[Span, ...]]
-    change: Change
-    far_image: Floats | None  # see `Stratum.far_signature`
-    names: list[str] | None
+    image: Floats
+    far_image: Floats | None
+    names: Sequence[str] | None
+
+    @classmethod
+    def of(cls, stratum: Stratum) -> Fingerprint:
+        """Return those of a part."""
+        product, images = stratum.product, (stratum.signature(), stratum.far_signature())
+        return cls(
+            product.laws.signatures, product.laws.index, product.u_error, *images, stratum.names
+        )
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the fields that are arrays."""
+        return {name: x for name, x in self._asdict().items() if isinstance(x, np.ndarray)}
 
     def difference(self, stratum: Stratum) -> str | None:
         """Say how a part of a measure differs from the saved one."""
@@ -83,6 +93,32 @@ class SavedState(NamedTuple):
                 far, self.far_image, _SAME_FAR, slack
             )
         return None if same else "its map gives other nodes"
+
+
+class SavedState(NamedTuple):
+    """A sampler's state without its measure."""
+
+    base: Rule
+    keys: Words | None
+    center: bool
+    shifted: bool
+    promise: dict[str, Any]  # as it is stored
+    signatures: Floats
+    kinds: Array  # of each coordinate: its place among the signatures
+    u_error: float | None
+    image: Floats  # see `Stratum.signature`
+    n: int
+    accumulator: Accumulator
+    pending: list[tuple[Span, ...]]
+    change: Change
+    far_image: Floats | None  # see `Stratum.far_signature`
+    names: list[str] | None
+
+    def difference(self, stratum: Stratum) -> str | None:
+        """Say how a part of a measure differs from the saved one."""
+        return Fingerprint(*(getattr(self, name) for name in Fingerprint._fields)).difference(
+            stratum
+        )
 
 
 class SavedPart(NamedTuple):
@@ -128,10 +164,7 @@ class Saved(NamedTuple):
 
     def refusal(self, argument: str, detail: str) -> ValueError:
         """Return the error for an argument that is not the saved one."""
-        return ValueError(
-            f"{self.name} was saved with a different {argument}: {detail}. Give the same one, or "
-            "another file"
-        )
+        return refusal(self.name, argument, detail)
 
     def _check(self, strata: Sequence[Stratum], estimand: Estimand) -> None:
         """Refuse other nodes, or other sums of their values."""

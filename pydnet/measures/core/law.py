@@ -85,6 +85,12 @@ class Law(Frozen):
         """Return Q(Phi(z)) by a formula that a proof can read, or None if there is none."""
         return None
 
+    @property
+    def is_formula_of_normal(self) -> bool:
+        """Whether `of_normal` is exact, and stretches an end of the support into a tail."""
+        exact = not self.bounded or (self.a, self.b, *self.end_errors) == (0, 1, 0, 0)
+        return exact and self.normal_scale() is None and self.of_normal(0.0) is not None
+
     def placement(self) -> Placement | None:
         """Return the law as a shift and a stretch of a standard one, if that is known."""
         return None

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.types import Array, Floats
 from ..._support.interval import Interval
-from ..base import NodeWeight, Transform
+from ..base import Chain, NodeWeight, Transform
 from ..core.errors import NoFormulaError
+from ..core.law import Law
 from ..core.marginal_set import MarginalSet
 from .box import Box
 from .product import ProductMeasure
@@ -59,6 +61,21 @@ def _inside(u: Floats) -> Floats:
     return np.maximum(u, 2.0**-54)  # an unscrambled rule has the point 0
 
 
+class FromNormals(Transform):
+    """Takes standard normal coordinates to the marginals that they stand for."""
+
+    columns: dict[int, Law]
+
+    def __init__(self, columns: dict[int, Law]) -> None:
+        self._set(columns=columns)
+
+    def formula(self, z: Any) -> Any:
+        x = z.copy()
+        for i, law in self.columns.items():
+            x[:, i] = law.of_normal(z[:, i])
+        return x
+
+
 class Stratum(NamedTuple):
     """One part of a measure: `share` times the image of a product measure with some densities."""
 
@@ -98,6 +115,21 @@ class Stratum(NamedTuple):
     def all_laws(self) -> tuple[MarginalSet, ...]:
         """Those of the product measure, and those that the map inverts."""
         return self.product.laws, *(self.transform.laws if self.transform else ())
+
+    def in_normals(self, coordinates: Sequence[int]) -> Stratum:
+        """Return the same measure with some coordinates as formulas of normals, if they have any."""
+        laws = self.product.laws
+        own = {i: laws.distinct[laws.index[i]] for i in coordinates}
+        if not (own := {i: law for i, law in own.items() if law.is_formula_of_normal}):
+            return self
+        from scipy import stats
+
+        index, (normal,) = laws.index.copy(), ProductMeasure([stats.norm()]).laws.distinct
+        index[list(own)] = len(laws.distinct)
+        transform = Chain(FromNormals(own), *filter(None, [self.transform]))
+        return self._replace(
+            product=self.product.with_laws([*laws.distinct, normal], index), transform=transform
+        )
 
     def signature(self) -> Floats:
         """Return some numbers by which the share and the map are recognised."""

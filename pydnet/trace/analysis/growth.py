@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -111,18 +112,39 @@ class _Tails:
                     inverse = term.inverse.times(Rate(-math.log(least)))
         return _Growth(below, above, inverse, origin)
 
+    def _powers(self, pairs: Sequence[tuple[int, Fraction]]) -> tuple[Rate, Rate]:
+        size = inverse = _ONE
+        for child, p in pairs:
+            pair = self.known[child].size, self.known[child].inverse
+            up, down = (x.power(ends_of(abs(p))[1]) for x in pair[:: 1 if p > 0 else -1])
+            size, inverse = size.times(up), inverse.times(down)
+        return size, inverse
+
+    def _exponential(self, exponent: int) -> tuple[Rate, Rate]:
+        """A term p log(a) of the exponent is the power a^p, which grows far more slowly."""
+        formula, logs = self.ranges.formula, []
+        if (node := formula.nodes[exponent]).kind == "sum":
+            logs = [(k, p) for k, p in node.pairs if formula.nodes[k].kind == "log"]
+            exponent = formula.sum((x for x in node.pairs if x not in logs), node.constant)
+        size, inverse = self._powers([(formula.nodes[k].children[0], p) for k, p in logs])
+        rest = self.of(exponent)
+        return (
+            size.times(rest.above.exp().times(Rate(rest.origin))),
+            inverse.times(rest.below.exp().times(Rate(-rest.origin))),
+        )
+
     def _applied(self, place: int) -> _Growth:
         node = self.ranges.formula.nodes[place]
         inner, size, inverse = self.known[node.children[0]], UNBOUNDED, UNBOUNDED
         if node.kind == "product":
-            size = inverse = _ONE
-            for child, p in node.pairs:
-                pair = self.known[child].size, self.known[child].inverse
-                up, down = (x.power(ends_of(abs(p))[1]) for x in pair[:: 1 if p > 0 else -1])
-                size, inverse = size.times(up), inverse.times(down)
+            size, inverse = self._powers(node.pairs)
         elif node.kind == "exp":
-            size = inner.above.exp().times(Rate(inner.origin))
-            inverse = inner.below.exp().times(Rate(-inner.origin))
+            size, inverse = self._exponential(node.children[0])
+        elif (
+            node.kind == "log"
+            and (below := self.ranges.formula.nodes[node.children[0]]).kind == "ndtr"
+        ):
+            size = Rate.sum([self.known[below.children[0]].size.power(2), _ONE], [1, 2])  # x^2 + 2
         elif node.kind == "log":
             return _Growth(inner.inverse.log(), inner.size.log(), UNBOUNDED)
         elif node.kind == "abs":

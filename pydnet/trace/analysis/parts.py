@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.types import Floats
 from ..._support.frozen import cached
 from ..._support.interval import Interval
 from ...measures import ProductMeasure
@@ -43,6 +44,7 @@ class Analysis:
         self.formula, self.measure, self.effort = formula, measure, effort
         self.ranges = ranges_of(formula, measure, effort)
         self.plain, self.factored = Simplifier(self.ranges), Simplifier(self.ranges, factoring=True)
+        self.derivatives: dict[tuple[int, ...], Floats | None] = {}  # of some roots, by boxes
         self._features: dict[Hashable, Variable] = {}
 
     @property

@@ -85,8 +85,11 @@ class Simplifier:
             else:
                 flat.append((place, factor))
         total = self.formula.sum(flat, constant)
-        if (inner := self._beside_constant(total, "expit", -1)) is not None:  # 1 - expit(a)
-            return self.formula.sum([(self.formula.apply("expit", self._negated(inner)), constant)])
+        for kind in ("expit", "ndtr"):  # 1 - expit(a) is expit(-a)
+            if (inner := self._beside_constant(total, kind, -1)) is not None:
+                return self.formula.sum(
+                    [(self.formula.apply(kind, self._negated(inner)), constant)]
+                )
         return self._quadratic_root(total) or total
 
     def _single_power(self, place: int, p: Fraction) -> int | None:
@@ -205,12 +208,6 @@ class Simplifier:
             return node.children[0]
         if name == "ndtri" and node.kind == "ndtr":
             return node.children[0]
-        if (
-            name == "ndtri"
-            and node.constant == 1
-            and (a := self._beside_constant(child, "ndtr", -1)) is not None
-        ):
-            return self._negated(a)
         if name == "log" and node.kind == "expit":
             return self._negated(formula.apply("softplus", self._negated(node.children[0])))
         if (

@@ -31,7 +31,9 @@ def weights(analysis: Analysis, roots: Sequence[int]) -> GeneralWeights | None:
     if not 0 < len(used) <= MOST_COORDINATES or analysis.is_rough(roots):
         return None
     analysis.narrow(roots := [analysis.factored(root) for root in roots])
-    sizes = mixed_derivatives(analysis.ranges, roots, used)
+    if (key := tuple(roots)) not in analysis.derivatives:
+        analysis.derivatives[key] = mixed_derivatives(analysis.ranges, roots, used)
+    sizes = analysis.derivatives[key]
     if sizes is None or not np.isfinite(sizes.ravel()[1:]).all():
         return None
     subsets = (tuple(used[np.flatnonzero(marks)].tolist()) for marks in np.ndindex(sizes.shape))

@@ -39,6 +39,7 @@ class NotProvableError(ValueError):
     operation: str
     filename: str | None
     lineno: int | None
+    is_about_domain = False  # the code was read, but may have a pole
 
 
 class Origin(NamedTuple):

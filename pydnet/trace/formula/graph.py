@@ -135,6 +135,12 @@ class Formula:
         kind = self.nodes[place].kind
         return kind in CHOICES or (kind in OPERATIONS and OPERATIONS[kind].rough)
 
+    def has_no_derivatives(self, place: int) -> bool:
+        """Tell whether a node is rough, and cannot be kept whole as a function of one coordinate."""
+        return self.nodes[place].kind in CHOICES or (
+            self.is_rough(place) and len(self.supports[place]) > 1
+        )
+
     def rebuilt(self, place: int, children: Sequence[int]) -> int:
         """Return a node with other children."""
         node = self.nodes[place]

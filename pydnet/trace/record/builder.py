@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -98,10 +98,11 @@ class Builder:
         )
 
 
-class _Whole(NamedTuple):
+class _Whole:
     """The nodes whose own operation gives a whole number."""
 
-    formula: Formula
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
 
     def __contains__(self, place: Any) -> bool:
         return self.formula.nodes[place].kind in ("step", "floor")

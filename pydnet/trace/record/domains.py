@@ -27,12 +27,14 @@ class Fault(NamedTuple):
         """Return the error that names it."""
         what = "have a pole" if self.is_pole else "leave its domain"
         remedy = "narrow the range of the marginals to keep clear of it"
-        return self.origin.refusal(
+        error = self.origin.refusal(
             f"may {what} on the support: its argument lies in [{self.ends[0]:.3g}, {self.ends[1]:.3g}]",
             f"use measure.truncate() if only the far tails reach it, or {remedy}"
             if self.has_tails
             else remedy,
         )
+        error.is_about_domain = True
+        return error
 
 
 class Domains(NamedTuple):
@@ -74,6 +76,8 @@ def _stays(b: Builder, argument: int, end: float, side: int, strictly: bool) -> 
     ):
         return True
     plain = b.plain(argument)
+    if (end, side) == (1, -1) and b.formula.nodes[plain].kind in ("ndtr", "expit"):
+        return True
     return (not end and side > 0 and _is_positive(b, plain)) or b.ranges.avoids(
         plain, end, side, strictly
     )

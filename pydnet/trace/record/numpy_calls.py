@@ -106,7 +106,7 @@ def _select(tape: Tape, condlist: Any, choicelist: Any, default: Any = 0) -> Tra
     return default
 
 
-def _sort(tape: Tape, a: Traced, axis: int = -1) -> Traced:
+def _sort(tape: Tape, a: Any, axis: int = -1) -> Any:
     """By insertion, with a maximum and a minimum for each exchange."""
     if len(line := list(np.moveaxis(a, axis, 0))) > _MOST_SORTED:
         raise tape.refusal(f"is given more than {_MOST_SORTED} entries", "use np.max or np.min")
@@ -129,7 +129,7 @@ def _trapezoid(tape: Tape, y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1)
     return np.sum((y[..., 1:] + y[..., :-1]) * steps / 2, axis=-1)
 
 
-def _solve(tape: Tape, a: Any, b: Any) -> Traced:
+def _solve(tape: Tape, a: Any, b: Any) -> Any:
     """By elimination in the given order. A pivot that may vanish shows later, as a pole."""
     a, vector = Traced.of(tape, a), np.ndim(b) == 1
     b = Traced.of(tape, b)[:, None] if vector else Traced.of(tape, b)
@@ -141,7 +141,7 @@ def _solve(tape: Tape, a: Any, b: Any) -> Traced:
     def is_zero(entry: Traced) -> bool:
         return (numbers := entry.numbers()) is not None and not numbers.any()
 
-    def eliminate(k: int, others: list[list[Traced]]) -> None:
+    def eliminate(k: int, others: list[list[Any]]) -> None:
         for row in (x for x in others if not is_zero(x[k])):
             factor, row[k] = row[k] / rows[k][k], np.zeros_like(row[k])
             for j in (j for j in range(k + 1, count + 1) if not is_zero(rows[k][j])):

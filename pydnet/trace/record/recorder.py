@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dis
-import functools
 import traceback
 from collections.abc import Callable
 from fractions import Fraction
@@ -103,14 +102,18 @@ def _rows(
                 nodes = other if nodes is None else nodes
                 builder.guards.add(origin)
             elif nodes.shape != other.shape or np.any(nodes != other):
-                alone = condition is not None and nodes.shape == other.shape
-                if not alone or np.any(np.delete(nodes != other, row, axis=0)):
+                if (
+                    condition is None
+                    or nodes.shape != other.shape
+                    or np.any(np.delete(nodes != other, row, axis=0))
+                ):
                     raise origin.refusal(
                         "lets a point's value depend on the other points",
                         "leave the test out, or " + BRANCH,
                     )
                 builder.formula.origin = origin
-                nodes = np.vectorize(functools.partial(where, builder, condition))(other, nodes)
+                pairs = zip(other.ravel().tolist(), nodes.ravel().tolist())
+                nodes = np.reshape([where(builder, condition, *x) for x in pairs], nodes.shape)
         return nodes
 
     if (nodes := below(())) is None:

@@ -110,13 +110,14 @@ class Traced(Recorded, NDArrayOperatorsMixin):
         """Return the cells of a result in the form in which NumPy gives that call's."""
         operands = _stand_in(arguments)
         with np.errstate(all="ignore"):
-            real = function(*operands, **{key: _stand_in(x) for key, x in options.items()})
+            real: Any = function(*operands, **{key: _stand_in(x) for key, x in options.items()})
         if type(real) is not np.ndarray and not np.isscalar(real):
             raise self.tape.refusal(f"gives a {type(real).__name__}, not a plain array", PLAIN)
-        if real.dtype == bool and function.__name__ in _CONTRACTIONS:
+        dtype = np.asarray(real).dtype
+        if dtype.kind == "b" and getattr(function, "__self__", function).__name__ in _CONTRACTIONS:
             cells = self.tape.map(functools.partial(truth, self.tape.builder), cells)
         arrays = [x for x in operands if isinstance(x, np.ndarray)]
-        return Traced(self.tape, laid_out(cells, real, arrays), real.dtype)
+        return Traced(self.tape, laid_out(cells, real, arrays), dtype)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -205,8 +206,8 @@ class Traced(Recorded, NDArrayOperatorsMixin):
             return self._like(self._moving(self).astype(CELL, *arguments, **options))
         tape.begin(f"astype({dtype})")
         cells = self.cells
-        if dtype == bool or (dtype.kind == "i" and self.dtype == _FLOAT):
-            rule = truth if dtype == bool else UFUNCS["trunc"]
+        if dtype.kind == "b" or (dtype.kind == "i" and self.dtype == _FLOAT):
+            rule = truth if dtype.kind == "b" else UFUNCS["trunc"]
             cells = tape.map(functools.partial(rule, tape.builder), cells)
         copy = np.empty_like(self.cells)
         copy[...] = cells
@@ -224,7 +225,9 @@ class Traced(Recorded, NDArrayOperatorsMixin):
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"an array has no attribute {name!r}")
         self.tape.begin(f"ndarray.{name}")
-        raise self.tape.refusal("is not an operation that pydnet can bound", "write it with others")
+        raise self.tape.refusal(
+            "is not an operation that pydnet can bound", _INSTEAD.get(name, "write it with others")
+        )
 
     @_remembering
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
@@ -340,7 +343,7 @@ class Traced(Recorded, NDArrayOperatorsMixin):
 
 def _numbers(values: Any, writable: bool = False) -> Any:
     """Return a list with plain arrays for recorded ones, or None if any depends on x."""
-    plain = []
+    plain: list[Any] = []
     for value in values:
         if isinstance(value, Traced):
             if (known := value.numbers()) is None:

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable
 from fractions import Fraction
 
-from ..formula.graph import UNIT
+from ..formula.graph import UNIT, ZERO
 from .branches import (
     absolute,
     both,
@@ -159,7 +159,7 @@ def _orthogonal(factors: Callable[[int], tuple[Fraction | int, Fraction | int]])
             raise b.formula.origin.refusal(f"needs a fixed, whole degree from 0 to {_MOST_DEGREE}")
         before, now = list[Fraction](), [UNIT]
         for a, c in map(factors, range(int(count))):
-            pairs = itertools.zip_longest([0, *now], before, fillvalue=0)
+            pairs = itertools.zip_longest([ZERO, *now], before, fillvalue=ZERO)
             before, now = now, [Fraction(a * p - c * q) for p, q in pairs]
         return b.formula.sum((_to(k)(b, x), c) for k, c in enumerate(now) if c)
 

@@ -96,7 +96,7 @@ def _new(tape: Tape, original: Any, *arguments: Any, **options: Any) -> Any:
 
 
 def _as_array(
-    x: Traced, dtype: Any = None, *, copy: bool | None = None, order: Any = "K", ndmin: int = 0
+    x: Any, dtype: Any = None, *, copy: bool | None = None, order: Any = "K", ndmin: int = 0
 ) -> Any:
     x = np.reshape(x, (*[1] * (ndmin - x.ndim), *x.shape)) if x.ndim < ndmin else x
     x = Traced(x.tape, x.cells.copy(), x.dtype) if x.is_scalar else x

@@ -1,0 +1,172 @@
+"""`prove=`: which proof suits f best, that from derivatives or that from ranges."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...trace import NotProvableError, Recording, recording_of
+from ...trace.formula.errors import Origin
+from ..base_run import BaseRun
+from ..cells.prepare import ranges_for, units_for
+from ..cells.run import CellRun
+from ..cells.setting import Setting
+from ..cells.storage import holds_cells
+from ..evaluation.integrand import Integrand
+from ..problem.goal import Goal
+from ..problem.options import Options
+from ..run import Run
+from .choose_rule import SmoothPlan
+from .choose_size import UnreachableToleranceError
+
+_REHEARSAL = 2**13  # evaluations of the formula, from which the cells' interval is guessed
+_CHEAP_N = 2**14  # a proof from derivatives with so many points is always taken
+_PATIENT_N = 2**20  # evaluations that cells may take, where derivatives would be slow to bound
+_FAR_BELOW = 2.0**-10  # of Monte Carlo's half-width: so is one with such a bound
+_SURE = 8  # times as wide, or as dear, as the cells may a deterministic proof be
+
+
+def _recorded(options: Options, integrand: Integrand) -> list[Recording]:
+    if integrand.is_compiled:
+        raise Origin("the function").refusal(
+            "is compiled",
+            "write it with NumPy, or give its range as within=(low, high) in place of prove",
+        )
+    f, vectorized, args = integrand
+    return [recording_of(f, x, 1, vectorized, args) for x in options.strata]
+
+
+def _setting(options: Options, integrand: Integrand, recordings: Sequence[Recording]) -> Setting:
+    """Return the ranges of f. Coordinates whose ends are its poles are read as formulas of normals."""
+    strata, recordings, restated = (
+        list(options.strata),
+        list(recordings),
+        [list[int]() for _ in recordings],
+    )
+    for k, recording in enumerate(recordings):
+        faults, supports = recording.domains.faults, recording.builder.formula.supports
+        near = sorted({i for x in faults if x.is_pole for i in supports[x.argument]})
+        if (stratum := strata[k].in_normals(near)) is not strata[k]:
+            with contextlib.suppress(NotProvableError):
+                other = recording_of(integrand.f, stratum, 1, integrand.vectorized, integrand.args)
+                if len(other.domains.faults) < len(faults):
+                    strata[k], recordings[k], restated[k] = stratum, other, near
+    estimand, shape = options.estimand, recordings[0].roots.shape
+    if any(x.roots.shape != shape for x in recordings):
+        raise ValueError("f must return values of one shape in all parts of the measure")
+    units = units_for(recordings) if estimand.log else None
+    promised = options.within.enclosure(shape, units) if options.within else None
+    atol = 0.0 if estimand.is_function else float(options.goal.absolute.min())
+    formulas = [ranges_for(x, units, promised, atol) for x in recordings]
+    estimand = estimand._replace(units=0 if units is None else units)
+    return Setting(
+        strata,
+        formulas,
+        options.within,
+        estimand,
+        options.prove == ("deterministic",),
+        restated=restated,
+    )
+
+
+def _started(
+    setting: Setting, goal: Goal, options: Options, recordings: Sequence[Recording], key: int
+) -> CellRun:
+    run = CellRun(setting, goal, key, options.seeded, options.workers)
+    if run.course.find_ranges():
+        return run
+    for fault in (fault for x in recordings for fault in x.domains.faults):
+        raise fault.refusal()
+    bounded = all(x.product.is_bounded for x in setting.strata)
+    raise recordings[0].builder.definition.refusal(
+        "has no finite range that pydnet could find",
+        "give its range as within=(low, high)"
+        + ", or truncate the marginals with measure.truncate()" * (not bounded),
+    )
+
+
+def _cells_are_better(rehearsal: CellRun, smooth: SmoothPlan, goal: Goal) -> bool:
+    """Compare what the two would prove with the same evaluations."""
+    course = rehearsal.course
+    rehearsal.rehearse()
+    n, bound, is_sure = smooth.outlook
+    if rehearsal.setting.sure_only:
+        sure = course.intervals()[0]
+        return float(np.max(sure.hi - sure.lo)) / 2 < bound
+    leeway = _SURE if is_sure else 1
+    if goal.has_tolerance:
+        return float(course.forecast(max(n / 2 / leeway, 1)).max()) < bound
+    return float(course.forecast(max(n / 2, 1)).max()) * leeway < bound
+
+
+def proving_run(options: Options, integrand: Integrand, checkpoint: str | None) -> BaseRun:
+    """Return the run that proves f's integral best."""
+    try:
+        recordings = _recorded(options, integrand)
+    except NotProvableError as error:
+        if options.within is None or options.prove == ("deterministic",):
+            raise
+        reason = str(error).partition(": ")[2].partition(". ")[0]
+        setting = Setting(
+            options.strata,
+            None,
+            options.within,
+            options.estimand,
+            notes=(f"the code of f was not used: {reason}",),
+        )
+        return CellRun.from_options(options, setting)
+    goal, saved = (
+        options.goal,
+        holds_cells(checkpoint) if checkpoint and os.path.exists(checkpoint) else None,
+    )
+    if (
+        options.rule_given
+        or options.replicates is not None
+        or (saved is False and not options.within)
+    ):
+        return Run.from_options(SmoothPlan(options, recordings).options())
+
+    def cells(goal: Goal, stands_in: bool, rehearsing: bool = False) -> CellRun:
+        known[:] = known or [_setting(options, integrand, recordings)]
+        key = 0 if rehearsing else int(options.generator.integers(2**63))
+        return _started(known[0]._replace(stands_in=stands_in), goal, options, recordings, key)
+
+    known: list[Setting] = []
+    if saved or options.within or any(x.is_rough for x in recordings):
+        return cells(goal, False)
+    sure_only = options.prove == ("deterministic",)
+
+    def cells_if_they_reach(evaluations: int) -> CellRun | None:
+        with contextlib.suppress(NotProvableError):
+            short = goal._replace(max_n=min(2 * _REHEARSAL, goal.max_n))
+            if not sure_only and (
+                not goal.has_tolerance or cells(short, True, True).rehearse().may_reach(evaluations)
+            ):
+                return cells(goal, True)
+        return None
+
+    if any(x.is_large for x in recordings) and (
+        run := cells_if_they_reach(min(_PATIENT_N, goal.max_n))
+    ):
+        return run
+    try:
+        smooth = SmoothPlan(options, recordings)
+    except NotProvableError:
+        return cells(goal, False)
+    except UnreachableToleranceError:
+        if run := cells_if_they_reach(goal.max_n):
+            return run
+        raise
+    n, bound, _ = smooth.outlook
+    if not (
+        n <= _CHEAP_N if goal.has_tolerance else bound < _FAR_BELOW * smooth.spread / math.sqrt(n)
+    ):
+        with contextlib.suppress(NotProvableError):
+            short = goal._replace(n=min(_REHEARSAL, n), atol=None, rtol=None)
+            if _cells_are_better(cells(short, True, True), smooth, goal):
+                return cells(goal, True)
+    return Run.from_options(smooth.options())
