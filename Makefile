@@ -49,6 +49,7 @@ sanitize: $(TOOLS)
 fuzz: $(TOOLS)
 	$(BIN)/python tools/fuzz.py --seconds $(FUZZ_SECONDS)
 	$(BIN)/python tools/fuzz_proofs.py --seconds $(FUZZ_SECONDS)
+	$(BIN)/python tools/fuzz_cells.py --seconds $(FUZZ_SECONDS)
 	$(BIN)/python tools/fuzz_marginals.py --seconds $(FUZZ_SECONDS)
 
 sweep: $(BUILT)

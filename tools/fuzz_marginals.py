@@ -253,13 +253,19 @@ def check(seed: int) -> str:
     if parts > 1:  # copies of one measure, whose errors agree if they share a scramble
         coordinates = coordinates[:1]
 
+    rough = seed % 4 == 3  # two further coordinates bring a jump with the mean 0, so cells prove it
+
     def f(x: Any) -> Any:
-        return join(c.value(x[:, i]) for i, c in enumerate(coordinates))
+        smooth = join(c.value(x[:, i]) for i, c in enumerate(coordinates))
+        return smooth + ((x[:, -1] > x[:, -2]) - 0.5) * 2.0**-40 if rough else smooth
 
     options: dict[str, Any] = {"prove": rng.choice([True, True, "probabilistic"]), "rng": seed}
     options |= {"rule": _rule(rng, len(coordinates))} if rng.random() < 0.8 else {"n": 64}
+    if rough:
+        options = {"prove": True, "rng": seed, "n": rng.choice([64, 2**11]), "confidence": 1 - 1e-6}
     try:
-        measure: Any = pydnet.ProductMeasure([c.marginal() for c in coordinates])
+        marginals = [c.marginal() for c in coordinates] + [_marginal("uniform", 0, 1)] * 2 * rough
+        measure: Any = pydnet.ProductMeasure(marginals)
         measure = pydnet.Mixture([measure] * parts, [1 / parts] * parts) if parts > 1 else measure
     except ValueError:
         return "refused"
@@ -277,6 +283,10 @@ def check(seed: int) -> str:
     assert mp.isfinite(exact), case
     doubt = join(abs(x) + d for x, d in zip(means, doubts)) - join(map(abs, means))
     error = abs(result.estimate - exact) - doubt - 4e-16 * join(map(abs, means))
+    if rough:
+        assert result.proved_interval is not None
+        slack = abs(result.estimate - exact) - error
+        assert result.proved_interval[0] - slack <= exact <= result.proved_interval[1] + slack, case
     assert result.bound is None or error <= result.bound, case
     # By Chebyshev's inequality a true bound fails this once in 400 cases at most, and in fact
     # never.

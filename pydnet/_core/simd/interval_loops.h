@@ -178,13 +178,15 @@ KERNEL void choice_step(int op, double *restrict d, const double *restrict a,
             d[k] = -b[k] >= side ? p : INFINITY, d[n + k] = -b[k] >= side ? q : INFINITY;
         }
     else /* CENTER: the point of a that gives the best lower (side -1) or upper mean value form for
-            the slopes b, after Baumann (BIT 28, 1988). Any point of a would be right. */
+            the slopes b, after Baumann (BIT 28, 1988). Side 0 takes the middle. Any point of a
+            would be right. */
         EACH {
             double lo = larger(-a[k], -DBL_MAX), hi = smaller(a[n + k], DBL_MAX);
             double up = larger(b[n + k], 0), down = larger(b[k], 0);
             double share = (side > 0 ? up : down) / (up + down);
             double x = share >= 1 ? hi : lo + (share == share ? share : 0.5) * (hi - lo);
-            x = smaller(larger(x, lo), hi);
+            double middle = lo == -DBL_MAX ? smaller(hi, 0) : hi == DBL_MAX ? larger(lo, 0) : lo / 2 + hi / 2;
+            x = smaller(larger(side == 0 ? middle : x, lo), hi);
             d[k] = -x, d[n + k] = x;
         }
 }

@@ -133,19 +133,42 @@ class MeanValueForms:
         if not variables:
             return known[top]
         # The slopes must hold on the whole box of the leaves, so no narrowed inner value may be used.
-        values, slopes = self._through(region, known), {top: emit.constant(1)}
+        slopes, forms = self._gradient(region, self._through(region, known)), []
+        for side in (-1, 1):
+            # A concave function lies below its tangent, and a convex one above it.
+            by_tangent = self._curvature(region, variables) == -side
+            centers = {k: emit(Op.CENTER, known[k], slopes[k], lo=0 if by_tangent else side) for k in variables}
+            values = self._through(region, collections.ChainMap(centers, known))  # type: ignore[arg-type]
+            form, own = values[top], self._gradient(region, values) if by_tangent else slopes
+            for k, center in centers.items():
+                form = emit(Op.ADD, form, emit(Op.MULTIPLY, own[k], emit.scaled(center, -1, plus=known[k])))
+            forms.append(form)
+        return emit(Op.MEET, emit(Op.ENDS, *forms), known[top])
+
+    def _gradient(self, region: Sequence[int], values: Mapping[int, int]) -> dict[int, int]:
+        emit, nodes = self.translator.emit, self.formula.nodes
+        slopes = {region[-1]: emit.constant(1)}
         for place in (k for k in reversed(region) if nodes[k].children):
             for k, slope in zip(nodes[place].children, self._slopes(place, values, slopes[place])):
                 slopes[k] = emit(Op.ADD, slopes[k], slope) if k in slopes else slope
-        forms = []
-        for side in (-1, 1):
-            centers = {k: emit(Op.CENTER, known[k], slopes[k], lo=side) for k in variables}
-            form = self._through(region, collections.ChainMap(centers, known))[top]  # type: ignore[arg-type]
-            for k, center in centers.items():
-                form = emit(
-                    Op.ADD,
-                    form,
-                    emit(Op.MULTIPLY, slopes[k], emit.scaled(center, -1, plus=known[k])),
-                )
-            forms.append(form)
-        return emit(Op.MEET, emit(Op.ENDS, *forms), known[top])
+        return slopes
+
+    def _curvature(self, region: Sequence[int], variables: Sequence[int]) -> float:
+        """Return 1 if a region is convex in its variables, -1 if concave, 0 if linear, and else NaN."""
+        bends: dict[int, float] = dict.fromkeys(variables, 0.0)  # what is absent is constant in them
+        for place in region:
+            node = self.formula.nodes[place]
+            if not (inner := [bends[k] for k in node.children if k in bends]):
+                continue
+            bend = math.nan
+            if node.kind == "sum":
+                signs = {bends[k] * (1 if x > 0 else -1) for k, x in node.pairs if bends.get(k)}
+                bend = math.nan if len(signs) > 1 else sum(signs)
+            elif node.kind in ("exp", "softplus") and inner[0] >= 0:
+                bend = 1
+            elif node.kind == "log" and inner[0] <= 0:
+                bend = -1
+            elif node.kind == "product" and node.numbers == (2,) and inner[0] == 0:
+                bend = 1
+            bends[place] = bend
+        return bends.get(region[-1], 0)

@@ -162,7 +162,9 @@ def test_it_is_proved_more_narrowly_than_monte_carlo_estimates_it(name):
 def test_a_function_of_one_point_may_branch_and_use_math():
     value, doubt = by_scipy(lambda x: [branching(row) for row in x], U2)
     result = pydnet.integrate(branching, U2, prove=True, vectorized=False, rng=0)
-    assert abs(result.estimate - value) < result.bound + doubt < 0.01
+    low, high = result.proved_interval
+    assert high - 1e-3 < low < value + doubt
+    assert value - doubt < high
 
 
 def test_a_check_of_the_input_is_noted_unless_the_measure_passes_it():
