@@ -106,8 +106,9 @@ def test_weights(text, weights):
 
 
 def test_a_decimal_comma_is_not_taken_for_two_weights():
-    with pytest.raises(ValueError, match="line 2: 0,5 may be one number or two"):
-        specs.weights_in("w", "1\n0,5\n0,25\n", 3)
+    assert specs.weights_in("w", "1\n0,5\n0,25\n", 3) == pydnet.ProductWeights([1, 0.5, 0.25])
+    with pytest.raises(ValueError, match="line 1: 0,5 may be one number with a decimal comma"):
+        specs.weights_in("w", "0,5\n0,25\n", 2)
     assert specs.weights_in("w", "1,0.5,2", 3) == pydnet.ProductWeights([1, 0.5, 2])
 
 

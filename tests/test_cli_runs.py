@@ -51,7 +51,7 @@ def test_mistakes_lose_nothing(run, tmp_path):
         ("1\n#N/A\n", "line 2, cell 1"),
         ("nan\n1\n", "line 1, cell 1"),
         ("nan\n1\n2\n", "3 rows"),
-        ("1,2\n3\n", "line 2, cell 2"),
+        ("1.5,2\n3\n", "line 2, cell 2"),
         ("0,123456\n0,05\n", "decimal"),
     ]:
         (tmp_path / "y").write_text(text)

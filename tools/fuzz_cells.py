@@ -28,7 +28,9 @@ from pydnet.trace import recording_of
 from pydnet.trace.compiled.evaluator import Evaluator
 
 Pair = tuple[Callable[..., Any], Callable[..., Any]]  # with NumPy, and with mpmath
-ONE: dict[str, Pair] = {name: UNARY[name] for name in ("sin", "cos", "tanh", "atan", "abs", "ndtr", "expit", "softplus")}
+ONE: dict[str, Pair] = {
+    name: UNARY[name] for name in ("sin", "cos", "tanh", "atan", "abs", "ndtr", "expit", "softplus")
+}
 ONE |= {
     "floor": (np.floor, mpmath.floor),
     "ceil": (np.ceil, mpmath.ceil),
@@ -44,7 +46,10 @@ ONE |= {
     "gammaln": (lambda x: special.gammaln(0.25 + abs(x)), lambda x: mpmath.loggamma(0.25 + abs(x))),
     "clip": (lambda x: np.clip(x, -0.3, 0.6), lambda x: min(max(x, -0.3), 0.6)),
     "step": (lambda x: x * (1 - x) * 0.5 + x, lambda x: x * (1 - x) * 0.5 + x),
-    "guarded": (lambda x: np.where(x > 0.25, np.log(x), x), lambda x: mpmath.log(x) if x > 0.25 else x),
+    "guarded": (
+        lambda x: np.where(x > 0.25, np.log(x), x),
+        lambda x: mpmath.log(x) if x > 0.25 else x,
+    ),
 }
 TWO: dict[str, Pair] = {
     "+": (np.add, mpmath.fadd),
@@ -60,13 +65,25 @@ TWO: dict[str, Pair] = {
         lambda a, b: a - mpmath.log((1 + mpmath.exp(a + b)) * (1 + mpmath.exp(a - b))) - b**2,
     ),
 }
-LAWS = [stats.uniform(-1, 3), stats.uniform(), stats.norm(0.3, 0.7), stats.beta(0.6, 2), stats.expon(), stats.poisson(2), stats.logistic()]
+LAWS = [
+    stats.uniform(-1, 3),
+    stats.uniform(),
+    stats.norm(0.3, 0.7),
+    stats.beta(0.6, 2),
+    stats.expon(),
+    stats.poisson(2),
+    stats.logistic(),
+]
 
 
 def expression(rng: random.Random, s: int, depth: int) -> tuple[Any, ...]:
     """Return a random tree."""
     if not depth or rng.random() < 0.1:
-        return "line", rng.uniform(-1, 1), [(i, rng.uniform(-1, 1)) for i in rng.sample(range(s), rng.randint(1, s))]
+        return (
+            "line",
+            rng.uniform(-1, 1),
+            [(i, rng.uniform(-1, 1)) for i in rng.sample(range(s), rng.randint(1, s))],
+        )
     name = rng.choice(list(rng.choice([ONE, TWO])))
     return name, *(expression(rng, s, depth - 1) for _ in range(1 + (name in TWO)))
 
@@ -81,7 +98,10 @@ def value(tree: tuple[Any, ...], x: Any, exact: bool) -> Any:
 
 
 def _check_enclosures(tree: tuple[Any, ...], measure: pydnet.ProductMeasure, seed: int) -> None:
-    recording, rng = recording_of(lambda x: value(tree, x.T, False), strata_of(measure)[0], 1, True), np.random.default_rng(seed)
+    recording, rng = (
+        recording_of(lambda x: value(tree, x.T, False), strata_of(measure)[0], 1, True),
+        np.random.default_rng(seed),
+    )
     corner = rng.random((12, measure.s))
     other = corner + (rng.random(corner.shape) - corner) * 10.0 ** -rng.integers(0, 5, (12, 1))
     low, high = np.sort([measure.ppf(corner), measure.ppf(other)], axis=0)
@@ -90,7 +110,11 @@ def _check_enclosures(tree: tuple[Any, ...], measure: pydnet.ProductMeasure, see
         for k, places in enumerate(rng.choice([0, 1, 0.3, 0.5], (12, 4, measure.s))):
             for point in np.clip(low[k] + places * (high[k] - low[k]), low[k], high[k]):
                 exact = value(tree, [mpmath.mpf(x) for x in point], True)
-                assert ends.lo[k, 0] - 1e-30 <= exact <= ends.hi[k, 0] + mpmath.mpf(1e-30), (seed, tree, point)
+                assert ends.lo[k, 0] - 1e-30 <= exact <= ends.hi[k, 0] + mpmath.mpf(1e-30), (
+                    seed,
+                    tree,
+                    point,
+                )
 
 
 def check(seed: int) -> str:
@@ -98,7 +122,10 @@ def check(seed: int) -> str:
     rng = random.Random(seed)
     s = rng.choice([1, 2, 2, 3, 5, 14])
     laws = [rng.choice(LAWS[:3] if s > 5 else LAWS) for _ in range(s)]
-    tree, measure = expression(rng, s, rng.randint(1, 3)), pydnet.ProductMeasure([*laws, stats.uniform()])
+    tree, measure = (
+        expression(rng, s, rng.randint(1, 3)),
+        pydnet.ProductMeasure([*laws, stats.uniform()]),
+    )
     mass, place = 2.0 ** -rng.choice([10, 20, 30]), rng.randrange(2**9) / 2**9
     height = rng.choice([0, 0, 1, -1]) * rng.choice([1, 0.01]) / mass
 
@@ -109,7 +136,9 @@ def check(seed: int) -> str:
         _check_enclosures(tree, measure, seed)
         with warnings.catch_warnings(action="error"):
             warnings.simplefilter("ignore", pydnet.ConvergenceWarning)
-            result = pydnet.integrate(f, measure, prove=True, n=rng.choice([2, 99, 2**12]), confidence=1 - 1e-6, rng=seed)
+            result = pydnet.integrate(
+                f, measure, prove=True, n=rng.choice([2, 99, 2**12]), confidence=1 - 1e-6, rng=seed
+            )
     except pydnet.NotProvableError:
         return "refused"
     points = (stats.qmc.Sobol(s + 1, rng=k).random_base2(12) for k in range(8))
@@ -120,7 +149,12 @@ def check(seed: int) -> str:
     assert result.proved_interval is not None
     low, high = result.proved_interval
     assert low - doubt <= exact <= high + doubt, (seed, tree, exact, result)
-    assert abs(result.estimate - exact) <= (result.bound or math.inf) + doubt, (seed, tree, exact, result)
+    assert abs(result.estimate - exact) <= (result.bound or math.inf) + doubt, (
+        seed,
+        tree,
+        exact,
+        result,
+    )
     return "proved"
 
 

@@ -120,8 +120,7 @@ def _separator(lines: list[str], decimal: str | None, columns: int | None) -> st
         k = next(k for k, line in enumerate(bare) if looks_numeric(line) and "," in line)
         raise ValueError(
             f"line {k + 1}: {bare[k]} may be one number with a decimal comma, or two. Put the "
-            "name of "
-            "each column in a first line, or write decimals with a point"
+            "name of each column in a first line, or write decimals with a point"
         )
     return ","
 

@@ -20,7 +20,7 @@ from .planning.choose_proof import proving_run
 from .problem.options import Options
 from .results.report import warn
 from .run import Run
-from .storage.saver import Saver
+from .storage.autosave import Saver
 from .storage.witnesses import digest_of
 
 _LONG = 2 * 10**6  # evaluations of a proof, from which it is announced

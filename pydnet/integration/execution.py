@@ -16,7 +16,7 @@ from .evaluation.integrand import Integrand
 from .evaluation.nodes import BaseNodes, Span
 from .evaluation.values import FailedNodesError
 from .state.batch import Batch
-from .storage.saver import Saver
+from .storage.autosave import Saver
 
 _LOCAL_VALUES = 2**18  # coordinates in a batch: fewer cost more calls, and more leave the caches
 _REMOTE_VALUES = 2**20  # enough to hide the cost of sending a batch

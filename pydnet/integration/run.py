@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import inspect
 import itertools
 import math
@@ -99,6 +100,7 @@ class Run(BaseRun):
     ) -> None:
         self._start(Options.checked(locals()))
 
+    @functools.wraps(__init__, ())
     def __new__(cls, *arguments: Any, **options: Any) -> Any:
         """A promised range gives a run of another kind, with the same methods."""
         if options.get("within") is None or cls is not Run:

@@ -4,7 +4,7 @@ from .._moved import keep_old_paths
 from .composed import enclose_function
 from .derived import DerivedWeights, derive_weights, restore_weights
 from .formula.errors import NotProvableError
-from .recording import Recording, recording_of
+from .reading import Recording, recording_of
 
 __all__ = [
     "DerivedWeights",

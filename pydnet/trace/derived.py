@@ -21,8 +21,8 @@ from .bounding import on_boxes, on_support, parts_of
 from .compiled.evaluator import Evaluator
 from .formula.errors import Origin
 from .formula.graph import ONE, UNIT, Formula
+from .reading import Recording, check_shape, distances
 from .record.ufuncs import LN2
-from .recording import Recording, check_shape, distances
 
 _ORDINARY = 16  # a logarithm up to this size needs no unit
 

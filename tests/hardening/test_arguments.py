@@ -248,6 +248,7 @@ SKIPPED = {
     ("Run", "n", 2**40),
     ("sensitivity", "n", 2**40),
     ("sensitivity", "vectorized", 0),
+    ("quantile", "vectorized", 0),
     ("multilevel", "vectorized", 0),
     ("error_bound", "n", 2**40),
     ("integrate", "vectorized", 0),

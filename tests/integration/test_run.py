@@ -45,6 +45,9 @@ def finish(run, function=f, size=None):
     return run.result()
 
 
+RECHECKED = 16  # values at most, by which a checkpoint recognises f
+
+
 class Counting:
     def __init__(self, fail_after=np.inf, error=RuntimeError):
         self.count, self.fail_after, self.error = 0, fail_after, error
@@ -146,7 +149,7 @@ def test_a_new_goal_pays_for_no_value_twice(first, second, options, tmp_path):
     counting = Counting()
     for goal in (first, second, second):
         found = integrate(counting, SQUARE, **goal, **options, checkpoint=tmp_path / "run.h5")
-    assert bits(found) == bits(expected) and counting.count == expected.evaluations
+    assert bits(found) == bits(expected) and counting.count <= expected.evaluations + 2 * RECHECKED
 
 
 def test_a_goal_that_cannot_be_taken_leaves_the_run_as_it_was():
@@ -179,14 +182,14 @@ def test_memory_does_not_grow_with_the_points_told():
     run, sizes = Run(SQUARE, n=2**30, replicates=2, rng=0), []
     late = run.ask(7)
     tracemalloc.start()
-    for _ in range(2):
+    for _ in range(3):  # Python's own stock of free tuples fills first
         for _ in range(500):
             pair = run.ask(37), run.ask(101)
             for batch in reversed(pair):
                 run.tell(batch, batch.x[:, 0])
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 20000 and run.pending == (late,)
+    assert sizes[2] - sizes[1] < 20000 and run.pending == (late,)
 
 
 @pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt])
@@ -198,7 +201,7 @@ def test_a_failure_leaves_a_checkpoint_that_resumes(tmp_path, error, pool):
         integrate(failing, SQUARE, rng=3, executor=executor if pool else None, **options)
     found = integrate(second, SQUARE, **options)  # without a seed, it takes the saved one
     assert bits(found) == bits(integrate(f, SQUARE, rtol=1e-6, rng=3))
-    assert failing.count + second.count == found.evaluations
+    assert 0 < failing.count + second.count - found.evaluations <= RECHECKED
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -206,9 +209,9 @@ def test_a_process_that_is_killed_resumes(tmp_path):
     path, chance = tmp_path / "run.h5", random.Random(0)
     code = f"""
 import signal, time, pydnet
-from pydnet.integration import driver
+from pydnet.integration.storage import autosave
 signal.signal(signal.SIGINT, signal.default_int_handler)
-driver._WORK_PER_SAVE = 0  # so that most kills come during a save
+autosave._WORK_PER_SAVE = 0  # so that most kills come during a save
 def f(x):
     print(flush=True)
     return 1 / (2 + x[:, 0] + x[:, 1] * x[:, 1])
@@ -228,7 +231,7 @@ pydnet.integrate(f, square, n=2**16, rng=0, chunk_size=32, checkpoint={str(path)
     counting = Counting()
     found = integrate(counting, SQUARE, n=2**16, rng=0, checkpoint=path)
     assert bits(found) == bits(integrate(f, SQUARE, n=2**16, rng=0))
-    assert counting.count == found.evaluations - told
+    assert 0 < counting.count - (found.evaluations - told) <= RECHECKED
 
 
 @pytest.mark.parametrize(

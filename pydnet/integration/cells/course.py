@@ -16,8 +16,8 @@ from ..._core.types import Array, Floats
 from ..._support.interval import Interval
 from ..._support.progress import Progress
 from ..evaluation.nodes import Span
+from ..proof.bernstein import Bernstein, log_risk
 from . import refine
-from .bernstein import Bernstein, log_risk
 from .nodes import CellNodes, Checks
 from .partition import Partition
 from .refine import HUGE, Refiner
@@ -73,6 +73,7 @@ class Course:
         self.has_formula = partitions[0].formula is not None
         self.effects: list[Floats | None] = [None] * len(partitions)
         self.parts: list[SweepPart] = []
+        self.known: Interval | None = None  # where another proof has the means, surely
 
     @property
     def cell_count(self) -> int:
@@ -96,12 +97,20 @@ class Course:
         terms = (x.stratum.share * x.formula.bias for x in self.partitions if x.formula)
         return sum(terms, Interval(np.zeros(self.outputs))).hi
 
+    @property
+    def offset(self) -> Interval:
+        """Encloses the integral of the terms that the cells leave out."""
+        terms = (x.stratum.share * x.formula.offset for x in self.partitions if x.formula)
+        return sum(terms, Interval(np.zeros(self.outputs)))
+
     def intervals(self) -> tuple[Interval, Interval]:
         """Return where the means surely lie, and the narrower place where they lie at the confidence."""
-        sure = Interval.around(sum((x.sure() for x in self.partitions), Interval(0.0)), self.bias)
+        rest = Interval.around(self.offset, self.bias)
+        sure = sum((x.sure() for x in self.partitions), rest)
+        sure = sure if self.known is None else sure.meet(self.known)
         if not self.at.sweep:
             return sure, sure
-        likely = Interval.around(self.sums.interval(self.log_risk), self.bias)
+        likely = self.sums.interval(self.log_risk) + rest
         apart = (likely.lo > sure.hi) | (likely.hi < sure.lo)
         return sure, Interval.from_ends(np.where(apart, sure.ends, likely.meet(sure).ends))
 
@@ -181,7 +190,7 @@ class Course:
             ends = nodes.draw([Span(0, 2 * start, 2 * (start + len(own)))]).enclosure
             assert ends is not None
             values = np.clip(
-                ends.hi.T.reshape(self.outputs, -1, 2),
+                ends.hi.T[-self.outputs :].reshape(self.outputs, -1, 2),
                 cells.low[:, own, None],
                 cells.high[:, own, None],
             )

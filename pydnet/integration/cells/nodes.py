@@ -13,7 +13,7 @@ from ..._support.frozen import cached
 from ..._support.interval import EPS, Interval
 from ..._support.logs import over_units
 from ...measures.univariate.piecewise import Uniform
-from ...trace.recording import check_shape, distances
+from ...trace.reading import check_shape, distances
 from ..evaluation.accumulator import Summary
 from ..evaluation.nodes import BaseNodes, Draw, Span, spans_of
 from ..evaluation.outputs import Names
@@ -199,9 +199,12 @@ class CellNodes(BaseNodes):
             check_shape(values, self.formula.shape, self.formula.definition)
             enclosure = (draw or self.draw(spans)).enclosure
             assert enclosure is not None
+            count = flat.shape[1]
             radii = distances(
-                enclosure, flat, self.formula.definition, 0 if units is None else units
+                enclosure[:, :count], flat, self.formula.definition, 0 if units is None else units
             )
+            if self.formula.record["checked"]:
+                flat, radii = enclosure.lo[:, count:], (enclosure - enclosure.lo).hi[:, count:]
         rows = np.split(np.hstack([flat, radii]), np.cumsum([b - a for _, a, b in spans])[:-1])
         kept = [(span.replicate, span.start, part) for span, part in zip(spans, rows)]
         return Summary(shape, False, [], np.empty((0, 0)), np.zeros(0), kept, outputs=names)

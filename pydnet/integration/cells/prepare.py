@@ -15,9 +15,11 @@ from ..._support.logs import LARGEST_LOG, exp_up
 from ...measures import ProductMeasure
 from ...trace import Recording
 from ...trace.analysis.growth import log_past
+from ...trace.analysis.peaks import ceiling
 from ...trace.analysis.simplify import Simplifier
 from ...trace.compiled.evaluator import Evaluator
 from ...trace.formula.graph import UNIT
+from ...trace.formula.operations import enclosed
 from ...trace.record.ufuncs import LN2
 from ..planning.sampler import base_rule
 from .ranges import MOST_CUTS, FormulaRanges, symmetric_scales
@@ -109,10 +111,37 @@ def _pooling(ranges: FormulaRanges, allowed: Floats) -> tuple[float, Floats]:
     return reach, (missed * (Interval(box.hi) - box.lo)).hi
 
 
+def _cap_likelihoods(recording: Recording, roots: Sequence[int], units: Array | None) -> None:
+    """Give an upper end to the exponentials that have none by plain intervals."""
+    builder, nodes, recorded = (
+        recording.builder,
+        recording.builder.formula.nodes,
+        recording.roots.ravel().tolist(),
+    )
+    if np.isfinite([builder.ranges[k].hi for k in roots]).all() and units is None:
+        return
+    for k in [k for k in builder.formula.live(recorded) if nodes[k].kind == "exp"][-_KINKS:]:
+        builder.ranges.narrow_to(
+            builder.plain(k),
+            Interval(-math.inf, ceiling(builder.ranges, nodes[k].children[0])).exp(),
+        )
+    for k, root, unit in zip(recorded, roots, () if units is None else units.ravel().tolist()):
+        builder.ranges.narrow_to(
+            root, (Interval(-math.inf, ceiling(builder.ranges, k)) - enclosed(unit * LN2)).exp()
+        )
+
+
 def ranges_for(
-    recording: Recording, units: Array | None, promised: Interval | None, atol: float
+    recording: Recording,
+    units: Array | None,
+    promised: Interval | None,
+    atol: float,
+    smooth: tuple[int, Interval] | None = None,
 ) -> FormulaRanges:
-    """Return the ranges of a recorded f; with `units`, of its exponential over them."""
+    """Return the ranges of a recorded f; with `units`, of its exponential over them.
+
+    `smooth` is a term of its one output with an enclosure of that term's mean. The cells leave it out.
+    """
     builder, formula, measure = (
         recording.builder,
         recording.builder.formula,
@@ -124,6 +153,11 @@ def ranges_for(
             formula.sum([(k, UNIT)], -unit * LN2) for k, unit in zip(own, units.ravel().tolist())
         )
         roots = [builder.plain(formula.apply("exp", k)) for k in shifted]
+    _cap_likelihoods(recording, roots, units)
+    total, offset = roots, Interval(np.zeros(len(roots)))
+    if smooth is not None:
+        roots = own = [builder.plain(builder.difference(roots[0], smooth[0]))]
+        offset = smooth[1]
     live, forms = formula.live(roots), list(roots)
     if (
         len(live) < _SHORT
@@ -161,6 +195,8 @@ def ranges_for(
     raw = formula.describe(recording.roots.ravel().tolist())
     record: dict[str, Any] = {
         "formula": formula.describe([*forms, *(x.node for x in recording.domains.floors)]),
+        "checked": formula.describe([*total, *roots]) if smooth else None,
+        "offset": [offset.lo.tolist(), offset.hi.tolist()],
         "floors": len(recording.domains.floors),
         "identity": hashlib.sha256(repr(raw).encode()).hexdigest(),
         "shape": list(recording.roots.shape),

@@ -41,6 +41,7 @@ class FormulaRanges(Frozen):
     floor: float
     bias: Floats
     whole: Interval
+    offset: Interval
     shape: tuple[int, ...]
     definition: Origin
 
@@ -50,7 +51,9 @@ class FormulaRanges(Frozen):
             floor=checks.real("floor", record["floor"], 0, 0.5, "[)"),
             bias=np.array(record["bias"], float),
         )
-        self._set(whole=Interval(*np.array(record["whole"], float)))
+        self._set(
+            **{name: Interval(*np.array(record[name], float)) for name in ("whole", "offset")}
+        )
 
     def but(self, **entries: Any) -> FormulaRanges:
         """Return it with other numbers in its record. The formula stays."""
@@ -66,7 +69,10 @@ class FormulaRanges(Frozen):
 
     @cached
     def on_nodes(self) -> Evaluator:
-        """For boxes that are as small as the rounding of a node."""
+        """For boxes as small as the rounding of a node. The first columns are f, and the last ones
+        what the cells integrate; they differ if a term has the known mean `offset`."""
+        if self.record["checked"]:
+            return Evaluator(*Formula.described(self.record["checked"], len(self.laws.index)))
         formula, roots, _ = self._formula
         return Evaluator(formula, roots[: len(self.bias)])
 

@@ -81,6 +81,7 @@ class CellRun(BaseRun):
         self.course = Course(
             partitions, Checks(promised, estimand.log, units), Position(key), self._goal.confidence
         )
+        self.course.known = Interval(*self.setting.known) if self.setting.known else None
         self._origin = hashlib.sha256(f"cells {key}".encode()).hexdigest()[:32]
         self._standing: Standing | None = None
         self._ended = False
@@ -138,7 +139,7 @@ class CellRun(BaseRun):
             return course.at.is_final
         settled = course.at.is_final and course.at.in_stage > 2
         return bool(
-            np.any(course.bias > now.hope)
+            np.any(course.bias + (course.offset.hi - course.offset.lo) / 2 > now.hope)
             or (settled and np.any(course.forecast(_HOPELESS * self._budget) > now.hope))
         )
 
@@ -164,7 +165,9 @@ class CellRun(BaseRun):
         while batch := self.ask():
             enclosure = batch.draw.enclosure
             assert enclosure is not None
-            rows = np.hstack([np.nan_to_num(enclosure.hi), np.zeros(enclosure.shape)])
+            rows = np.hstack(
+                [own := np.nan_to_num(enclosure.hi[:, -self.course.outputs :]), 0 * own]
+            )
             self.tell(
                 batch,
                 Summary(

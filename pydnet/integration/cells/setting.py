@@ -21,4 +21,7 @@ class Setting(NamedTuple):
     sure_only: bool = False
     stands_in: bool = False  # for a proof from derivatives, whose fields the result fills too
     notes: tuple[str, ...] = ()
+    known: Sequence[
+        list[float]
+    ] = ()  # the lower and the upper ends that another proof gives the means
     restated: Sequence[Sequence[int]] = ()  # coordinates of each part; see `Stratum.in_normals`

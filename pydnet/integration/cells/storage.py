@@ -18,8 +18,8 @@ from ..evaluation.nodes import Span
 from ..problem.estimand import Estimand
 from ..problem.goal import Goal
 from ..problem.within import Promised
+from ..proof.bernstein import Bernstein
 from ..storage.saved import Fingerprint, refusal
-from .bernstein import Bernstein
 from .course import Course, Position
 from .partition import Cells
 from .ranges import FormulaRanges
@@ -43,7 +43,7 @@ def encoded(course: Course, setting: Setting, goal: Goal, extras: dict[str, Any]
         if course.parts:
             part = course.parts[k]
             own |= {
-                "pairs": part.cells,
+                "chosen": part.cells,
                 "weights": part.weights,
                 "known": part.known.view(np.uint8),
                 "values": part.rows,
@@ -59,6 +59,7 @@ def encoded(course: Course, setting: Setting, goal: Goal, extras: dict[str, Any]
         "goal": list(goal),
         "measure": [[x.product.u_error, x.names] for x in setting.strata],
         "restated": setting.restated,
+        "known": setting.known,
         "formulas": [x.record for x in setting.formulas] if setting.formulas else None,
         "within": _promise(setting),
         "estimand": setting.estimand.describe()
@@ -146,6 +147,7 @@ class SavedCells(NamedTuple):
                 sure_only,
                 stands_in,
                 tuple(notes),
+                (),
                 restated,
             )
         )
@@ -158,7 +160,7 @@ class SavedCells(NamedTuple):
             FormulaRanges(x, own.product.laws, here) for x, own in zip(records, setting.strata)
         ]
         estimand = setting.estimand._replace(units=np.array(self.settings["estimand"]["units"]))
-        return setting._replace(formulas=formulas, estimand=estimand)
+        return setting._replace(formulas=formulas, estimand=estimand, known=self.settings["known"])
 
     def fill(self, course: Course, keep_pending: bool) -> None:
         """Put the saved cells and values into a new course."""
@@ -172,8 +174,8 @@ class SavedCells(NamedTuple):
                     partition.sides.rows[name] = own[f"side.{name}"]
                 partition.active, course.effects[k] = own["active"], own.get("effects")
                 partition.cells = Cells(*(own[name] for name in Cells._fields))
-            if "pairs" in parts[0]:
-                course.open([(x["pairs"], x["weights"]) for x in parts])
+            if "chosen" in parts[0]:
+                course.open([(x["chosen"], x["weights"]) for x in parts])
             for part, own, pending in zip(course.parts, parts, self.settings["pending"]):
                 part.rows, part.known = own.get("values"), own["known"].astype(bool)
                 part.reopen([tuple(Span(*x) for x in spans) for spans in pending] * keep_pending)

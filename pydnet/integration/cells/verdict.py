@@ -56,7 +56,11 @@ def standing(
     sure, likely = course.intervals()
     likely, means = (
         sure if sure_only else likely,
-        np.clip(course.sums.estimate, likely.lo, likely.hi),
+        np.clip(
+            course.sums.estimate + (course.offset.lo / 2 + course.offset.hi / 2),
+            likely.lo,
+            likely.hi,
+        ),
     )
     widths = likely.hi / 2 - likely.lo / 2
     # The middle is the better estimate once the sure ends are the narrower ones.
@@ -136,10 +140,14 @@ def report(
             if setting.estimand.of
             else np.array(1.0)
         )
-    if not now.is_met and np.any(
-        (now.radius > spread)
-        & (spread > 0)
-        & (now.radius > 2.0**-10 * np.abs(now.estimate) * (not setting.estimand.log))
+    if (
+        not now.is_met
+        and not course.offset.ends.any()
+        and np.any(
+            (now.radius > spread)
+            & (spread > 0)
+            & (now.radius > 2.0**-10 * np.abs(now.estimate) * (not setting.estimand.log))
+        )
     ):
         alarms.append(
             f"the proved half-width {widest:.2g} is true but of little use, since the range of f is far wider than its values. "

@@ -20,6 +20,7 @@ from ..evaluation.integrand import Integrand
 from ..problem.goal import Goal
 from ..problem.options import Options
 from ..run import Run
+from .by_parts import smooth_term, sure_means
 from .choose_rule import SmoothPlan
 from .choose_size import UnreachableToleranceError
 
@@ -40,12 +41,12 @@ def _recorded(options: Options, integrand: Integrand) -> list[Recording]:
     return [recording_of(f, x, 1, vectorized, args) for x in options.strata]
 
 
-def _setting(options: Options, integrand: Integrand, recordings: Sequence[Recording]) -> Setting:
+def _setting(options: Options, integrand: Integrand, given: Sequence[Recording]) -> Setting:
     """Return the ranges of f. Coordinates whose ends are its poles are read as formulas of normals."""
     strata, recordings, restated = (
         list(options.strata),
-        list(recordings),
-        [list[int]() for _ in recordings],
+        list(given),
+        [list[int]() for _ in given],
     )
     for k, recording in enumerate(recordings):
         faults, supports = recording.domains.faults, recording.builder.formula.supports
@@ -61,7 +62,15 @@ def _setting(options: Options, integrand: Integrand, recordings: Sequence[Record
     units = units_for(recordings) if estimand.log else None
     promised = options.within.enclosure(shape, units) if options.within else None
     atol = 0.0 if estimand.is_function else float(options.goal.absolute.min())
-    formulas = [ranges_for(x, units, promised, atol) for x in recordings]
+    try:
+        formulas = [
+            ranges_for(x, units, promised, atol, smooth_term(x, options) if x.is_rough else None)
+            for x in recordings
+        ]
+    except NotProvableError:
+        for k in (k for k, own in enumerate(restated) if own):  # the user knows of no such tails
+            raise given[k].domains.faults[0].refusal() from None
+        raise
     estimand = estimand._replace(units=0 if units is None else units)
     return Setting(
         strata,
@@ -161,12 +170,16 @@ def proving_run(options: Options, integrand: Integrand, checkpoint: str | None) 
         if run := cells_if_they_reach(goal.max_n):
             return run
         raise
-    n, bound, _ = smooth.outlook
+    n, bound, is_sure = smooth.outlook
     if not (
         n <= _CHEAP_N if goal.has_tolerance else bound < _FAR_BELOW * smooth.spread / math.sqrt(n)
     ):
         with contextlib.suppress(NotProvableError):
             short = goal._replace(n=min(_REHEARSAL, n), atol=None, rtol=None)
             if _cells_are_better(cells(short, True, True), smooth, goal):
-                return cells(goal, True)
+                # A sure bound that is of any use is kept beside the cells.
+                if is_sure and bound < smooth.spread and not options.estimand.log:
+                    means = sure_means(smooth)
+                    known[0] = known[0]._replace(known=[means.lo.tolist(), means.hi.tolist()])
+                return cells(goal, not is_sure)
     return Run.from_options(smooth.options())

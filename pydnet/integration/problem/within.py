@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
@@ -20,7 +21,11 @@ class Promised(Frozen):
     high: Floats
 
     def __init__(self, within: Any, log: bool) -> None:
-        if isinstance(within, str) or not np.iterable(within) or len(ends := list(within)) != 2:
+        if (
+            isinstance(within, str)
+            or not np.iterable(within)
+            or len(ends := list(itertools.islice(within, 3))) != 2
+        ):
             raise TypeError(f"within must be a pair (low, high), not {checks.show(within)}")
         low, high = (checks.reals("within", x, None, finite=False) for x in ends)
         try:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..estimation.controls import controlled
 from ..estimation.doubts import TRUSTED
-from ..estimation.quantiles import quantiles
+from ..estimation.order_statistics import quantiles
 from ..estimation.replicate_means import (
     ReplicateMeans,
     added,

@@ -243,7 +243,7 @@ class Saved(NamedTuple):
             if counts[0] != counts[1] and not any_rule and (not plan.chosen or None in counts):
                 raise self.refusal("number of replicates", f"it has {counts[0]}, not {counts[1]}")
             if own.center != saved.center:
-                raise self.refusal("value of center", f"it has center={saved.center}")
+                raise self.refusal("center", f"it has center={saved.center}")
             if own.formula is not None:
                 record = dict(saved.promise["weights"] or {})
                 units = record.pop("units", 0) - own.formula.units.ravel()

@@ -14,7 +14,7 @@ from ..._support import checks, limits
 from ...io.files import as_path
 from ...measures.joint.strata import Stretch
 from ..driver import Running, finish
-from ..estimation.quantiles import Quantiles
+from ..estimation.order_statistics import Quantiles
 from ..evaluation.integrand import Integrand
 from ..problem.estimand import Estimand, Estimator
 from ..problem.options import Options

@@ -175,7 +175,8 @@ class Ranges:
         """Take a node to have these values, whatever its children have."""
         self._known[place] = values
 
-    def _narrow_to(self, place: int, values: Interval) -> None:
+    def narrow_to(self, place: int, values: Interval) -> None:
+        """Take in another enclosure of a node."""
         self.narrowed[place] = self[place].meet(values)
         for later in [k for k in self._known if k > place]:
             del self._known[later]
@@ -216,7 +217,7 @@ class Ranges:
             values = Interval.from_ends(np.append(values.ends[~cut], halved.ends))
             gains, budget = np.hstack([gains[:, ~cut], more]), budget - max(len(halved), _ROUND)
         # Whichever were cut, the boxes still cover the whole.
-        self._narrow_to(place, Interval(values.lo.min(), values.hi.max()))
+        self.narrow_to(place, Interval(values.lo.min(), values.hi.max()))
         return self[place]
 
     def narrow(self, place: int) -> None:

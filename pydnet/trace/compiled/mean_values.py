@@ -137,11 +137,16 @@ class MeanValueForms:
         for side in (-1, 1):
             # A concave function lies below its tangent, and a convex one above it.
             by_tangent = self._curvature(region, variables) == -side
-            centers = {k: emit(Op.CENTER, known[k], slopes[k], lo=0 if by_tangent else side) for k in variables}
+            centers = {
+                k: emit(Op.CENTER, known[k], slopes[k], lo=0 if by_tangent else side)
+                for k in variables
+            }
             values = self._through(region, collections.ChainMap(centers, known))  # type: ignore[arg-type]
             form, own = values[top], self._gradient(region, values) if by_tangent else slopes
             for k, center in centers.items():
-                form = emit(Op.ADD, form, emit(Op.MULTIPLY, own[k], emit.scaled(center, -1, plus=known[k])))
+                form = emit(
+                    Op.ADD, form, emit(Op.MULTIPLY, own[k], emit.scaled(center, -1, plus=known[k]))
+                )
             forms.append(form)
         return emit(Op.MEET, emit(Op.ENDS, *forms), known[top])
 
@@ -155,7 +160,9 @@ class MeanValueForms:
 
     def _curvature(self, region: Sequence[int], variables: Sequence[int]) -> float:
         """Return 1 if a region is convex in its variables, -1 if concave, 0 if linear, and else NaN."""
-        bends: dict[int, float] = dict.fromkeys(variables, 0.0)  # what is absent is constant in them
+        bends: dict[int, float] = dict.fromkeys(
+            variables, 0.0
+        )  # what is absent is constant in them
         for place in region:
             node = self.formula.nodes[place]
             if not (inner := [bends[k] for k in node.children if k in bends]):

@@ -275,8 +275,9 @@ def _gammaln(x: Interval) -> Interval:
     """It is convex, and least near 1.4616."""
     from scipy import special
 
-    ends = x.maximum(0.0).through(special.gammaln, _SPECIAL_ERROR) + _NEAR_ZERO
-    return _where((x.lo < 1.4617) & (x.hi > 1.4616), Interval(-0.1214862906, ends.hi), ends)
+    ends = x.maximum(1e-300).through(special.gammaln, _SPECIAL_ERROR) + _NEAR_ZERO
+    ends = Interval(ends.lo, np.where(x.lo < 1e-300, math.inf, ends.hi))
+    return _where((x.lo < 1.4617) & (x.hi > 1.4616), Interval(-0.121486290535851, ends.hi), ends)
 
 
 def _by_values(value: Callable[[Interval], Interval], domain: tuple[float, float]) -> Operation:

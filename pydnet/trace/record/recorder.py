@@ -125,10 +125,15 @@ def record(f: Callable[..., Any], builder: Builder, vectorized: bool) -> Array:
     """Return the nodes of the value of f at one point, in its shape."""
     try:
         return _recorded(f, builder, vectorized, patch=False)
-    except NotProvableError:
+    except NotProvableError as error:
         if builder.formula.is_full:
             raise
-    return _recorded(f, builder, vectorized, patch=True)
+        first = error
+    try:
+        return _recorded(f, builder, vectorized, patch=True)
+    except NotProvableError as error:  # a new place shows that the stand-ins have helped
+        same = (error.operation, error.lineno) == (first.operation, first.lineno)
+        raise first if same else error from error.__cause__
 
 
 def _recorded(f: Callable[..., Any], builder: Builder, vectorized: bool, patch: bool) -> Array:

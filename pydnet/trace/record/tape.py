@@ -142,10 +142,6 @@ class Tape:
     def _made(self, nodes: list[int], rows: Array) -> Array:
         cells = np.empty(rows.shape, CELL)
         cells["node"], cells["row"], cells["scale"] = np.reshape(nodes, rows.shape), rows, 1
-        for node in {k for k in nodes if not self.formula.supports[k]}:
-            number = self.formula.number(node)
-            if number is not None and number.denominator == 1 and abs(number) < 2**53:
-                cells[cells["node"] == node] = ONE, -1, number
         return cells
 
     def each(self, function: Callable[..., Any], *operands: Array) -> tuple[list[Any], Array]:
@@ -162,13 +158,22 @@ class Tape:
 
     def map(self, function: Callable[..., int], *operands: Array) -> Array:
         """Return the cells of a function of nodes, entry by entry."""
-        return self._made(*self.each(function, *operands))
+        nodes, rows = self.each(function, *operands)
+        return self._with_numbers(self._made(nodes, rows), nodes)
+
+    def _with_numbers(self, cells: Array, nodes: list[int]) -> Array:
+        """Show small whole numbers as constants, so that a truth value that is decided is known."""
+        for node in {k for k in nodes if not self.formula.supports[k]}:
+            number = self.formula.number(node)
+            if number is not None and number.denominator == 1 and abs(number) < 2**53:
+                cells[cells["node"] == node] = ONE, -1, number
+        return cells
 
     def scaled(self, cells: Array, factors: Array) -> Array:
         """Multiply by constants, which takes no nodes unless the cells have factors already."""
         self._check_size(np.broadcast(cells, factors).size)
         if np.any(cells["scale"] != 1):
-            cells = self.map(lambda node: node, cells)
+            cells = self._made(*self.each(lambda node: node, cells))
         product = np.broadcast_arrays(cells, factors)[0].copy()
         product["scale"] = factors
         return product
@@ -183,7 +188,7 @@ class Tape:
             if key not in known:
                 known[key] = function(line["node"].tolist(), line["scale"].tolist())
             nodes.append(known[key])
-        return self._made(nodes, rows)
+        return self._with_numbers(self._made(nodes, rows), nodes)
 
     def added(self, nodes: list[int], scales: list[float]) -> int:
         """Return the node of a sum."""

@@ -15,8 +15,8 @@ import pydnet
 from pydnet import ConvergenceWarning, FormatError, ProductMeasure, Run, integrate
 from pydnet._support.interval import Interval
 from pydnet.integration import driver
-from pydnet.integration.cells.bernstein import Bernstein, log_risk
 from pydnet.integration.cells.sweep import allotted
+from pydnet.integration.proof.bernstein import Bernstein, log_risk
 
 SQUARE, Z = ProductMeasure.uniform(0, [1, 1]), stats.norm()
 
@@ -51,7 +51,9 @@ def test_the_inequality_fails_no_more_often_than_its_risk_whenever_one_stops():
 
 
 def test_the_inequality_is_that_of_the_manual():
-    sums = Bernstein.empty(1).added(np.array([0.5]), np.array([2.0]), Interval([3.0]), np.array([7.0]))
+    sums = Bernstein.empty(1).added(
+        np.array([0.5]), np.array([2.0]), Interval([3.0]), np.array([7.0])
+    )
     half_width = (math.log(2 * 3 / 0.05) + (math.log(2) - 0.5) * 7) / 0.25
     ends = sums.interval(log_risk(0.95, 3))
     assert [ends.lo[0], ends.hi[0]] == pytest.approx([3 - half_width, 3 + half_width], rel=1e-12)
@@ -77,7 +79,9 @@ def test_each_cell_gets_the_pairs_that_its_weight_assumes():
     ],
 )
 def test_a_promised_range_covers_the_truth_in_nearly_all_seeds(f, high, value):
-    results = [integrate(f, SQUARE, within=(0, high), n=2**10, confidence=0.8, rng=k) for k in range(100)]
+    results = [
+        integrate(f, SQUARE, within=(0, high), n=2**10, confidence=0.8, rng=k) for k in range(100)
+    ]
     assert sum(not holds(x, value) for x in results) <= 20
     assert {x.evaluations for x in results} == {2**10}
 
@@ -101,20 +105,32 @@ def test_a_far_event_is_proved_to_a_relative_tolerance(z):
 
 def test_a_deterministic_proof_in_few_coordinates():
     result = integrate(disk, SQUARE, prove="deterministic", atol=2e-4)
-    assert (result.guarantee, result.proved_surely, result.bound_method) == ("deterministic", True, "cells")
+    assert (result.guarantee, result.proved_surely, result.bound_method) == (
+        "deterministic",
+        True,
+        "cells",
+    )
     assert abs(result.estimate - math.pi / 4) <= result.bound <= 2e-4
 
 
 def test_kinks_in_single_coordinates_keep_the_bounds_of_higher_order():
     a = np.array([0, 1, 4.5, 9, 99, 99, 99, 99])
-    result = integrate(lambda x: ((abs(4 * x - 2) + a) / (1 + a)).prod(axis=1), ProductMeasure.uniform(0, [1] * 8), prove=True)
+    result = integrate(
+        lambda x: ((abs(4 * x - 2) + a) / (1 + a)).prod(axis=1),
+        ProductMeasure.uniform(0, [1] * 8),
+        prove=True,
+    )
     assert abs(result.estimate - 1) <= result.bound < 1e-3
     assert result.bound_method != "cells"
 
 
-@pytest.mark.parametrize(("payoff", "value", "plain"), [("call", 5.853851, 1.55e-2), ("digital", 0.5315422, 9.05e-4)])
+@pytest.mark.parametrize(
+    ("payoff", "value", "plain"), [("call", 5.853851, 1.55e-2), ("digital", 0.5315422, 9.05e-4)]
+)
 def test_options_on_paths_beat_the_unproved_interval_of_monte_carlo(payoff, value, plain):
-    prices = pydnet.BrownianMotion(np.arange(1, 53) / 52, start=np.log(100), drift=0.03, volatility=0.2).map(np.exp)
+    prices = pydnet.BrownianMotion(
+        np.arange(1, 53) / 52, start=np.log(100), drift=0.03, volatility=0.2
+    ).map(np.exp)
 
     def f(p):
         gain = p.mean(axis=1) - 100
@@ -149,12 +165,22 @@ def test_logarithms_at_any_offset(offset):
 
 @pytest.mark.slow
 def test_the_evidence_of_a_logistic_regression():
-    result = integrate(hard_problems.log_likelihood, [Z] * 6, log=True, prove=True, atol=0.01, rng=0, progress=False)
+    result = integrate(
+        hard_problems.log_likelihood,
+        [Z] * 6,
+        log=True,
+        prove=True,
+        atol=0.01,
+        rng=0,
+        progress=False,
+    )
     assert holds(result, -125.0861)
     assert result.converged
 
 
-@pytest.mark.parametrize("way", [{"prove": True}, {"within": (0, 1)}, {"within": (0, 1), "prove": True}])
+@pytest.mark.parametrize(
+    "way", [{"prove": True}, {"within": (0, 1)}, {"within": (0, 1), "prove": True}]
+)
 def test_outputs_a_function_of_them_a_box_and_a_mixture(way):
     values = np.array([math.pi / 4, 1 / 3])
     result = integrate(both, SQUARE, atol=[1e-2, 1e-3], rng=0, **way)
@@ -164,7 +190,9 @@ def test_outputs_a_function_of_them_a_box_and_a_mixture(way):
     assert holds(ratio, 3 * math.pi / 4)
     assert radius(ratio) <= 1e-2 * ratio.estimate
     assert holds(integrate(disk, pydnet.Box([-2, -1], [1, 3]), rng=0, **way), math.pi)
-    mixture = pydnet.Mixture([SQUARE, ProductMeasure([Z, Z]), ProductMeasure.uniform(2, [3, 3])], [0.5, 0.3, 0.2])
+    mixture = pydnet.Mixture(
+        [SQUARE, ProductMeasure([Z, Z]), ProductMeasure.uniform(2, [3, 3])], [0.5, 0.3, 0.2]
+    )
     result = integrate(disk, mixture, atol=3e-3, rng=0, **way)
     assert holds(result, math.pi / 8 + 0.3 * -math.expm1(-0.5))
     assert result.guarantee
@@ -182,8 +210,15 @@ def test_the_bits_do_not_depend_on_who_computes_the_batches(way):
     measure, options = [stats.uniform(), stats.beta(2, 3)], {"n": 3000, "rng": 5, **way}
     expected = np.array(integrate(both, measure, **options).proved_interval)
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2) as processes:
-        for running in ({"chunk_size": 7}, {"workers": 1}, {"executor": threads}, {"executor": processes}):
-            assert np.array_equal(integrate(both, measure, **options, **running).proved_interval, expected)
+        for running in (
+            {"chunk_size": 7},
+            {"workers": 1},
+            {"executor": threads},
+            {"executor": processes},
+        ):
+            assert np.array_equal(
+                integrate(both, measure, **options, **running).proved_interval, expected
+            )
 
 
 def test_ask_and_tell_in_any_order_with_saves_give_the_bits_of_integrate(tmp_path):
@@ -198,7 +233,9 @@ def test_ask_and_tell_in_any_order_with_saves_give_the_bits_of_integrate(tmp_pat
             run.save(path)
             run = Run.load(path, measure)
             run.tell(batch, both(batch.x))
-    assert np.array_equal(run.result().proved_interval, integrate(both, measure, **options).proved_interval)
+    assert np.array_equal(
+        run.result().proved_interval, integrate(both, measure, **options).proved_interval
+    )
     assert run.info == {"owner": "a cluster"}
     run.refine(atol=0.003)
     while batch := run.ask():
@@ -216,7 +253,10 @@ def test_bad_values_leave_the_run_as_it_was_and_good_ones_can_be_kept():
     run.tell(batch, np.where(np.arange(len(batch)) == 3, np.nan, disk(batch.x)), keep_good=True)
     assert np.array_equal((again := run.ask()).x, batch.x[3:4])
     run.tell(again, disk(again.x))
-    assert run.result().proved_interval == integrate(disk, SQUARE, within=(0, 1), n=64, rng=0).proved_interval
+    assert (
+        run.result().proved_interval
+        == integrate(disk, SQUARE, within=(0, 1), n=64, rng=0).proved_interval
+    )
 
 
 @pytest.mark.parametrize("way", [{"prove": True}, {"within": (0, 1)}])
@@ -225,16 +265,18 @@ def test_a_checkpoint_goes_on_after_a_stop_and_refuses_another_integral(way, tmp
 
     def f(x):
         calls.append(len(x))
-        if len(calls) == 9:
+        if sum(calls) > 3000 > sum(calls[:-1]):
             raise KeyboardInterrupt
         return both(x)
 
     path = tmp_path / "run.h5"
     with pytest.raises(KeyboardInterrupt):
         integrate(f, SQUARE, checkpoint=path, **options)
-    assert 0 < Run.load(path, SQUARE).told
+    assert Run.load(path, SQUARE).told > 0
     result = integrate(f, SQUARE, checkpoint=path, **options)
-    assert np.array_equal(result.proved_interval, integrate(both, SQUARE, **options).proved_interval)
+    assert np.array_equal(
+        result.proved_interval, integrate(both, SQUARE, **options).proved_interval
+    )
     for g, measure, changed, words in [
         (lambda x: both(x) / 2, SQUARE, {}, "(another|different) f"),
         (both, ProductMeasure.uniform(0, [1, 0.5]), {}, "another measure"),
@@ -259,7 +301,10 @@ def test_a_saved_proof_in_normal_coordinates_loads_under_the_measure_that_was_gi
 
 def test_a_tolerance_out_of_reach_warns_and_a_long_proof_says_so(caplog, monkeypatch):
     monkeypatch.setattr(driver, "_LONG", 10**4)
-    with caplog.at_level(logging.WARNING), pytest.warns(ConvergenceWarning, match="Raise the tolerance or max_n"):
+    with (
+        caplog.at_level(logging.WARNING),
+        pytest.warns(ConvergenceWarning, match="Raise the tolerance or max_n"),
+    ):
         result = integrate(disk, SQUARE, within=(0, 1), atol=1e-6, max_n=2**16, rng=0)
     assert (result.converged, result.evaluations, result.guarantee) == (False, 2**16, None)
     assert holds(result, math.pi / 4)
@@ -306,7 +351,21 @@ def test_truncation_does_not_spoil_the_bound_of_a_poisson_likelihood():
         return (counts * rate - np.exp(rate)).sum(axis=1)
 
     measure = ProductMeasure([Z, Z])
-    whole, cut = (integrate(f, x, log=True, prove=True, rng=0) for x in (measure, measure.truncate()))
+    whole, cut = (
+        integrate(f, x, log=True, prove=True, rng=0) for x in (measure, measure.truncate())
+    )
     grid = np.stack(np.meshgrid(*[np.linspace(-4, 4, 401)] * 2), -1).reshape(-1, 2)
     assert holds(cut, special.logsumexp(f(grid) + Z.logpdf(grid).sum(axis=1)) + 2 * math.log(0.02))
     assert radius(cut) < min(3 * radius(whole), 0.01)
+
+
+@pytest.mark.parametrize("goal", [{}, {"atol": 1e-5}])
+def test_the_smooth_terms_of_a_sum_get_a_proof_of_their_own(goal):
+    beta = 1 / np.arange(1, 31) ** 2
+    cube = ProductMeasure.uniform(0, np.ones(30))
+    result = integrate(
+        lambda x: np.exp(x @ beta) + 0.01 * disk(x[:, -2:]), cube, prove=True, rng=0, **goal
+    )
+    assert holds(result, np.prod(np.expm1(beta) / beta) + math.pi / 400)
+    assert radius(result) <= 1e-5
+    assert result.evaluations <= 2**14

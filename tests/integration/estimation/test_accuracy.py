@@ -94,7 +94,7 @@ def test_mixed_marginals():
         lambda x: x.prod(axis=1), ProductMeasure(laws), atol=2e-3, confidence=0.999, rng=1
     )
     assert result.estimate == pytest.approx(1, abs=2e-3)
-    assert result.bound is None and "marginal 0 is unbounded" in str(result)
+    assert result.bound is None and "bound" not in str(result)
 
 
 def test_the_example_of_the_readme():

@@ -120,7 +120,7 @@ def test_failed_runs(adapt):
         counts.append(failed.sum())
         return np.where(failed, np.nan, ishigami(x))
 
-    with pytest.raises(ValueError, match="f returned nan at x"):
+    with pytest.raises(ValueError, match="f returned nan at .*x = "):
         sensitivity(f, CUBE, adapt=adapt, rng=0)
     counts.clear()
     with pytest.warns(ConvergenceWarning, match="left out"):

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import pydnet
+from pydnet.integration.cells import refine
+from pydnet.integration.cells.course import Course
 from pydnet.integration.planning import choose_rule
 from pydnet.integration.problem.options import Options
 from pydnet.measures.base import NodeWeight
@@ -35,7 +37,7 @@ def test_random_choices_leave_the_bound_true(monkeypatch, seed):
         return rng.permutation(boxes.shape[1]), many, rng.integers(len(scales), size=many)
 
     def rules(*_):
-        return lambda n: [pydnet.PolynomialLattice(67, rng.integers(1, 64, 2))]
+        return lambda n: {"any": lambda: pydnet.PolynomialLattice(67, rng.integers(1, 64, 2))}
 
     monkeypatch.setattr(heuristics, "side_gains", lambda boxes, *_: rng.random(boxes.shape))
     monkeypatch.setattr(heuristics, "outermost", lambda values: rng.random(len(values)) < 0.5)
@@ -44,6 +46,28 @@ def test_random_choices_leave_the_bound_true(monkeypatch, seed):
     monkeypatch.setattr(choose_rule, "_lattices", rules)
     result = pydnet.integrate(tangled, CUBE, n=64, prove="deterministic")
     assert abs(result.estimate - exact()) <= result.bound < math.inf
+
+
+@pytest.mark.filterwarnings("ignore::pydnet.ConvergenceWarning")
+def test_random_cells_and_weights_leave_the_interval_true(monkeypatch):
+    rng = np.random.default_rng(0)
+
+    def weigh(course, *_):
+        course.at.share = rng.uniform(0, 0.99, course.outputs).tolist()
+
+    def shares(partitions, *_):
+        return [rng.random(len(x)) ** 4 / len(x) for x in partitions], rng.random()
+
+    monkeypatch.setattr(Course, "weigh", weigh)
+    monkeypatch.setattr(refine, "shares", shares)
+    monkeypatch.setattr(
+        refine.Refiner, "_best", lambda _, places, *__: rng.integers(2, size=len(places))
+    )
+    for seed in range(20):
+        result = pydnet.integrate(
+            lambda x: x[:, 0] > x[:, 1] ** 2, CUBE, n=2**11, prove=True, confidence=0.999, rng=seed
+        )
+        assert result.proved_interval[0] <= 2 / 3 <= result.proved_interval[1]
 
 
 def test_a_new_way_to_bound_is_used(monkeypatch):

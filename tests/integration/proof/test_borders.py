@@ -63,8 +63,8 @@ def test_independent_heavy_tails_keep_their_product():
 
 
 def test_an_atom_at_an_end_decides_no_branch():
-    with pytest.raises(NotProvableError, match="jump"):
-        proved(lambda x: np.where(x > 0, 1, 1000), fuzz_marginals.Censored(a=0)())
+    result = proved(lambda x: np.where(x > 0, 1, 1000), fuzz_marginals.Censored(a=0)())
+    assert abs(result.estimate - 1 - 999 * Z.cdf(-3.5)) <= result.bound < 1
     assert proved(lambda x: np.where(x > 0, x, 1000), stats.beta(2, 2)).bound < 1e-3
 
 
@@ -116,7 +116,9 @@ def test_parts_that_share_a_scramble_do_not_add_in_squares(options):
 
 def test_a_bound_past_the_spread_of_f_gets_a_warning():
     with pytest.warns(ConvergenceWarning, match="true but of little use"):
-        integrate(lambda x: (1 + 5 * x.sum(1)) ** -7, U(0, [1] * 6), n=256, prove=True)
+        integrate(
+            lambda x: (1 + 5 * x.sum(1)) ** -7, U(0, [1] * 6), pydnet.sobol(6).net(8), prove=True
+        )
 
 
 def test_advice_applies_to_the_call():
@@ -125,7 +127,7 @@ def test_advice_applies_to_the_call():
             call(*arguments, **options)
         return str(caught.value).lower()
 
-    for f in (lambda x: 1 / x, lambda x: np.sqrt(x.sum(axis=1))):
+    for f in (lambda x: 1 / x, lambda x: 1 / np.sqrt(x.sum(axis=1))):
         message = said(integrate, f, U(0, [1, 1]), prove=True)
         assert not any(word in message for word in ("truncate", "effort", "prove=true"))
         assert "leave out prove" not in said(pydnet.norms.derive, f, U(0, [1, 1]))

@@ -15,7 +15,7 @@ from scipy import stats
 
 import pydnet
 from pydnet import Box, ConvergenceWarning, Run, integrate
-from pydnet.integration.storage import saver
+from pydnet.integration.storage import autosave
 
 Z, SQUARE = stats.norm(), Box(0, [1, 1])
 
@@ -100,7 +100,7 @@ def test_another_event_is_noticed(path):
 )
 def test_another_measure_is_noticed(measures, path):
     integrate(power, measures[0], n=512, checkpoint=path, rng=0)
-    with pytest.raises(ValueError, match="different .*measure"):
+    with pytest.raises(ValueError, match="(another|different) .*measure"):
         integrate(power, measures[1], n=512, checkpoint=path)
 
 
@@ -115,8 +115,8 @@ def test_a_checkpoint_in_use_is_refused(path):
 
 HANGING = """
 import sys, time, numpy as np, pydnet
-from pydnet.integration.storage import saver
-saver._WORK_PER_SAVE = float(sys.argv[2])
+from pydnet.integration.storage import autosave
+autosave._WORK_PER_SAVE = float(sys.argv[2])
 calls = 0
 def f(x):
     global calls
@@ -157,7 +157,7 @@ def test_a_failed_last_save_keeps_the_result(path, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     def f(x):
-        monkeypatch.setattr(saver, "replacing", full)
+        monkeypatch.setattr(autosave, "replacing", full)
         return power(x)
 
     with pytest.warns(RuntimeWarning, match="lacks the last values: No space"):

@@ -31,7 +31,7 @@ EXACT = {
 }
 
 
-@pytest.mark.parametrize("name", [*OPERATIONS, *map(Fraction, (3, -2, 0.5, -0.3, 7.5))])
+@pytest.mark.parametrize("name", [*EXACT, *map(Fraction, (3, -2, 0.5, -0.3, 7.5))])
 @given(start=st.floats(-9, 9), length=st.sampled_from([0, 0.01, 1, 7]), share=st.floats(0, 1))
 def test_each_operation_encloses_its_taylor_series(name, start, length, share):
     operation = OPERATIONS.get(name) or power(name)
@@ -54,6 +54,16 @@ def test_each_operation_encloses_its_taylor_series(name, start, length, share):
         assert sum(abs(c) * 9.0**k for k, c in enumerate(exact) if k) <= operation.total(9.0)
     elif operation.degree > 9:
         assert abs(exact[9]) <= found[6].magnitude / operation.radius(x, 6).lo ** 3 + 1e-22
+
+
+@pytest.mark.parametrize("name", [name for name in OPERATIONS if name not in EXACT])
+def test_a_rough_operation_claims_no_bend_across_its_kink_or_jump(name):
+    operation = OPERATIONS[name]
+    assert operation.rough and operation.taylor(Interval(-0.1, 0.1), 2)[2].magnitude == math.inf
+    t = np.array([0.2, 0.3])
+    rise = np.diff(operation.value(Interval(t)).lo)[0] / 0.1
+    slope = operation.taylor(Interval(*t), 2)[1]
+    assert slope.lo - 1e-9 <= rise <= slope.hi + 1e-9
 
 
 @pytest.mark.parametrize("first", range(0, 120, 30))
@@ -137,7 +147,9 @@ def test_a_spike_that_no_node_sees(s, width):
 
 
 def test_an_oscillation_that_the_nodes_alias():
-    found = integrate(lambda x: np.cos(2 * np.pi * 2**21 * x[:, 0]), UNIT, n=2**10, prove=True)
+    found = integrate(
+        lambda x: np.cos(2 * np.pi * 2**21 * x[:, 0]), UNIT, pydnet.sobol(1).net(10), prove=True
+    )
     assert found.bound >= found.estimate > 0.99
 
 

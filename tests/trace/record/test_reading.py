@@ -220,27 +220,12 @@ def test_a_nan_that_no_node_meets_may_not_decide_a_branch(guard):
 
 REFUSED = [
     (falls_back, "a call", "TypeError"),
-    (lambda x: np.full_like(x[:, 0], 1e-12, int) + x[:, 0], "astype", "plain number"),
-    (lambda x: np.abs(x[:, 0] - 0.7), "absolute", "kink"),
-    (lambda x: np.maximum(x[:, 0] - x[:, 1], 0), "maximum", "kink"),
-    (lambda x: np.clip(x[:, 2], 0, 1.5), "minimum|clip", "kink"),
-    (lambda x: np.where(x[:, 0] > 0.7, 1.0, 0), "greater", "jump"),
-    (lambda x: x[:, 0] + 1e6 * (np.abs(x[:, 0] - 0.7) < 1e-14), "absolute", "kink"),
-    (lambda x: x[:, 0] + 1e6 * ((x[:, 0] - 0.7) ** 2 < 1e-28), "less", "jump"),
-    (lambda x: np.floor(3 * x[:, 0]), "floor", "jumps"),
     (lambda x: 1e-30 / (x[:, 0] - 0.7), "divide", "pole"),
-    (lambda x: (x[:, 0] - 0.7) / (x[:, 0] - 0.7), "divide", "pole"),
     (lambda x: np.tan(x[:, 2]), "tan", "pole"),
     (lambda x: np.log(x[:, 0] - 0.5), "log", "pole"),
     (lambda x: np.sqrt(x[:, 0] - 0.5 - 1e-12), "sqrt", "domain"),
-    (lambda x: np.sqrt((x[:, 0] - x[:, 1]) ** 2), "sqrt", "derivative"),
-    (lambda x: np.sort(x, axis=1)[:, 0], "sort", "kinks"),
-    (lambda x: special.gamma(x[:, 0]), "gamma", "not an operation"),
-    (lambda x: np.array([math.exp(v) for v in x[:, 0]]), "float", "leaves NumPy"),
-    (lambda x: np.asarray(x, dtype=float)[:, 0], "conversion", "leaves"),
     (lambda x: x.astype(np.float32)[:, 0], "float32", "leaves NumPy"),
     (lambda x: linalg.solve(np.eye(3), x.T)[0], "a call|conversion", "leaves"),
-    (lambda x: stats.norm.pdf(x[:, 0]), "scipy.stats's pdf", "NumPy"),
     (lambda x: np.array([spatial.distance.squareform(r)[0] for r in x]), "squareform", "leaves"),
     (lambda x: np.exp(1j * x[:, 0]), "multiply", "real numbers"),
     (lambda x: x[:, 0] - x[:, 0].mean(), "reduce|mean", "mixes the rows"),
@@ -254,9 +239,6 @@ REFUSED = [
     (lambda x: x[:, 0] + 1e-20 * next(calls), "add", "state"),
     (lambda x: x[:, 0] + (type(x) is np.ndarray), "function", "recorded formula gives"),
     (remembers, "add", "earlier call"),
-    (swallows, "absolute", "kink"),
-    (aliased, "function", "filled in place"),
-    (filled, "conversion", "np.stack"),
 ]
 
 
@@ -266,6 +248,36 @@ def test_a_refusal_names_the_operation_the_line_and_a_way_forward(f, operation, 
         integrate(f, BOX, atol=1e-3, prove=True)
     assert caught.value.filename == __file__ and "estimated error" in str(caught.value)
     assert 0 <= caught.value.lineno - f.__code__.co_firstlineno <= 2
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.full_like(x[:, 0], 1e-12, int) + x[:, 0],
+        lambda x: np.abs(x[:, 0] - 0.7),
+        lambda x: np.maximum(x[:, 0] - x[:, 1], 0),
+        lambda x: np.clip(x[:, 2], 0, 1.5),
+        lambda x: np.where(x[:, 0] > 0.7, 1.0, 0),
+        lambda x: x[:, 0] + 1e6 * (np.abs(x[:, 0] - 0.7) < 1e-14),
+        lambda x: x[:, 0] + 1e6 * ((x[:, 0] - 0.7) ** 2 < 1e-28),
+        lambda x: np.floor(3 * x[:, 0]),
+        lambda x: np.sqrt((x[:, 0] - x[:, 1]) ** 2),
+        lambda x: np.sort(x, axis=1)[:, 0],
+        lambda x: special.gamma(x[:, 0]),
+        lambda x: np.array([math.exp(v) for v in x[:, 0]]),
+        lambda x: np.asarray(x, dtype=float)[:, 0],
+        lambda x: stats.norm.pdf(x[:, 0]),
+        swallows,
+        aliased,
+        filled,
+    ],
+)
+def test_kinks_jumps_and_plain_arrays_are_read(f):
+    x = BOX.ppf(stats.qmc.Sobol(3, rng=0).random_base2(16))
+    result = integrate(f, BOX, n=2**12, prove=True, confidence=0.999, rng=0)
+    low, high = result.proved_interval
+    assert np.all((low - 1e-4 <= f(x).mean(axis=0)) & (f(x).mean(axis=0) <= high + 1e-4))
+    assert np.max(high - low) < 2e-3
 
 
 @functools.singledispatch
@@ -325,7 +337,7 @@ class Sample(np.ndarray):
     "g",
     [
         lambda x: (x * B.view(Sample)).std(1),
-        lambda x: np.ravel(np.hstack([x, np.asmatrix(np.ones((len(x), 1)))]).sum(1)),
+        lambda x: np.ravel(np.hstack([x, np.asmatrix(B[:1].repeat(len(x))).T]).sum(1)),
         lambda x: x @ np.ma.array(B),
     ],
 )
