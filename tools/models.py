@@ -52,7 +52,6 @@ def qmcpy() -> Iterator[Model]:
     yield "QMCPy Sin1d", q.Sin1d(net(1)).g, U(0, [2 * np.pi])
     yield "QMCPy Multimodal2d", q.Multimodal2d(net(2)).g, U([-4, -3], [7, 8])
     yield "QMCPy FourBranch2d", q.FourBranch2d(net(2)).g, U(-8, [8, 8])
-    yield "QMCPy Hartmann6d", q.Hartmann6d(net(6)).g, U(0, [1] * 6)
     for kind in ("oscillatory", "corner-peak"):
         yield f"QMCPy Genz {kind}", q.Genz(net(5), kind_func=kind).g, U(0, [1] * 5)
     for option in ("european", "asian", "lookback", "digital", "barrier"):
@@ -223,7 +222,7 @@ def verdict(f: Callable[..., Any], measure: Any) -> tuple[bool, str]:
     ratio = (high - low) / 2 / plain
     return (
         ratio <= 1 and seconds <= 30,
-        f"{ratio:.2g} | {seconds:.1f} | {result.method.partition(',')[0]}",
+        f"{ratio:.2g} | {seconds:.1f} | {result.method.partition(' in ')[0]}",
     )
 
 

@@ -111,23 +111,25 @@ def _pooling(ranges: FormulaRanges, allowed: Floats) -> tuple[float, Floats]:
     return reach, (missed * (Interval(box.hi) - box.lo)).hi
 
 
-def _cap_likelihoods(recording: Recording, roots: Sequence[int], units: Array | None) -> None:
-    """Give an upper end to the exponentials that have none by plain intervals."""
-    builder, nodes, recorded = (
-        recording.builder,
-        recording.builder.formula.nodes,
+def _cap(recording: Recording, roots: Sequence[int], units: Array | None) -> None:
+    """Meet the range of each output with that of its recorded form, where likelihoods have an upper end."""
+    ranges, formula, recorded = (
+        recording.builder.ranges,
+        recording.builder.formula,
         recording.roots.ravel().tolist(),
     )
-    if np.isfinite([builder.ranges[k].hi for k in roots]).all() and units is None:
-        return
-    for k in [k for k in builder.formula.live(recorded) if nodes[k].kind == "exp"][-_KINKS:]:
-        builder.ranges.narrow_to(
-            builder.plain(k),
-            Interval(-math.inf, ceiling(builder.ranges, nodes[k].children[0])).exp(),
-        )
-    for k, root, unit in zip(recorded, roots, () if units is None else units.ravel().tolist()):
-        builder.ranges.narrow_to(
-            root, (Interval(-math.inf, ceiling(builder.ranges, k)) - enclosed(unit * LN2)).exp()
+    for k in [
+        k
+        for k in formula.live(recorded)
+        if formula.nodes[k].kind == "exp" and ranges[k].hi == math.inf
+    ][-_SHORT:]:
+        if (top := ceiling(ranges, formula.nodes[k].children[0])) < math.inf:
+            for place in (k, recording.builder.plain(k)):
+                ranges.narrow_to(place, Interval(-math.inf, top).exp())
+    for j, (k, root) in enumerate(zip(recorded, roots)):
+        own = ranges[k].minimum(ceiling(ranges, k))
+        ranges.narrow_to(
+            root, own if units is None else (own - enclosed(int(units.flat[j]) * LN2)).exp()
         )
 
 
@@ -153,7 +155,7 @@ def ranges_for(
             formula.sum([(k, UNIT)], -unit * LN2) for k, unit in zip(own, units.ravel().tolist())
         )
         roots = [builder.plain(formula.apply("exp", k)) for k in shifted]
-    _cap_likelihoods(recording, roots, units)
+    _cap(recording, roots, units)
     total, offset = roots, Interval(np.zeros(len(roots)))
     if smooth is not None:
         roots = own = [builder.plain(builder.difference(roots[0], smooth[0]))]

@@ -28,7 +28,7 @@ _REHEARSAL = 2**13  # evaluations of the formula, from which the cells' interval
 _CHEAP_N = 2**14  # a proof from derivatives with so many points is always taken
 _PATIENT_N = 2**20  # evaluations that cells may take, where derivatives would be slow to bound
 _FAR_BELOW = 2.0**-10  # of Monte Carlo's half-width: so is one with such a bound
-_SURE = 8  # times as wide, or as dear, as the cells may a deterministic proof be
+_SURE = 2, 8  # times as wide, and as dear, as the cells may a deterministic proof be
 
 
 def _recorded(options: Options, integrand: Integrand) -> list[Recording]:
@@ -106,10 +106,9 @@ def _cells_are_better(rehearsal: CellRun, smooth: SmoothPlan, goal: Goal) -> boo
     if rehearsal.setting.sure_only:
         sure = course.intervals()[0]
         return float(np.max(sure.hi - sure.lo)) / 2 < bound
-    leeway = _SURE if is_sure else 1
     if goal.has_tolerance:
-        return float(course.forecast(max(n / 2 / leeway, 1)).max()) < bound
-    return float(course.forecast(max(n / 2, 1)).max()) * leeway < bound
+        return float(course.forecast(max(n / 2 / _SURE[1] ** is_sure, 1)).max()) < bound
+    return float(course.forecast(max(n / 2, 1)).max()) * _SURE[0] ** is_sure < bound
 
 
 def proving_run(options: Options, integrand: Integrand, checkpoint: str | None) -> BaseRun:

@@ -8,13 +8,13 @@ from collections.abc import Iterable
 from types import FrameType
 from typing import Any, NamedTuple
 
-_LIBRARIES = ("pydnet", "numpy", "scipy", "contextlib", "functools")
+LIBRARIES = ("pydnet", "numpy", "scipy", "contextlib", "functools")
 ESTIMATE = "leave out prove to get an estimated error"
 
 
 def is_library(frame: FrameType) -> bool:
     """Tell whether code is pydnet's, NumPy's or SciPy's own."""
-    return str(frame.f_globals.get("__name__")).split(".")[0] in _LIBRARIES
+    return str(frame.f_globals.get("__name__")).split(".")[0] in LIBRARIES
 
 
 def innermost(f: Any) -> Any:

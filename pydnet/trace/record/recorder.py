@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import dis
+import sys
 import traceback
+import types
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -13,16 +15,17 @@ import numpy as np
 
 from ..._core.types import Array
 from ..._support import checks
-from ..formula.errors import NotProvableError, Origin
+from ..formula.errors import NotProvableError, Origin, innermost
 from .aliasing import COPY
 from .branches import where
 from .builder import Builder
 from .libraries import patched
 from .numpy_calls import FUNCTIONS
-from .tape import BRANCH, CELL, MOST_PATHS, Tape
+from .tape import BRANCH, CELL, MOST_PATHS, Modules, Tape
 from .traced import Traced
 
 _ROWS = 3, 4  # of the two calls, whose formulas must agree
+_MOST_MODULES = 8
 _RAISE = dis.opmap["RAISE_VARARGS"]
 
 
@@ -42,7 +45,7 @@ def _called(f: Callable[..., Any], tape: Tape, x: Traced) -> Array | None:
     try:
         with (
             np.errstate(invalid="ignore"),
-            patched(tape, f) if tape.patched else contextlib.nullcontext(),
+            patched(tape) if tape.patched else contextlib.nullcontext(),
         ):
             returned = f(x)
         if tape.failure is not None:  # f caught it
@@ -86,13 +89,13 @@ def _path(f: Callable[..., Any], tape: Tape, count: int, vectorized: bool) -> Ar
 
 
 def _rows(
-    f: Callable[..., Any], builder: Builder, count: int, vectorized: bool, patch: bool
+    f: Callable[..., Any], builder: Builder, count: int, vectorized: bool, modules: Modules
 ) -> Array:
     """Do `_path` for each way through the branches of f, and join the results."""
     budget = iter(range(MOST_PATHS))
 
     def below(choices: tuple[bool, ...]) -> Array | None:
-        nodes = _path(f, tape := Tape(builder, FUNCTIONS, choices, patch), count, vectorized)
+        nodes = _path(f, tape := Tape(builder, FUNCTIONS, choices, modules), count, vectorized)
         for k in range(len(tape.forks) - 1, len(choices) - 1, -1):
             condition, row, _, origin = tape.forks[k]
             if next(budget, None) is None:
@@ -122,22 +125,32 @@ def _rows(
 
 
 def record(f: Callable[..., Any], builder: Builder, vectorized: bool) -> Array:
-    """Return the nodes of the value of f at one point, in its shape."""
-    try:
-        return _recorded(f, builder, vectorized, patch=False)
-    except NotProvableError as error:
-        if builder.formula.is_full:
-            raise
-        first = error
-    try:
-        return _recorded(f, builder, vectorized, patch=True)
-    except NotProvableError as error:  # a new place shows that the stand-ins have helped
-        same = (error.operation, error.lineno) == (first.operation, first.lineno)
-        raise first if same else error from error.__cause__
+    """Return the nodes of the value of f at one point, in its shape.
+
+    After a failure it tries with stand-ins, in each module in which the record has stopped.
+    """
+    modules: list[dict[str, Any]] = []
+    last: NotProvableError | None = None
+    while True:
+        try:
+            return _recorded(f, builder, vectorized, modules)
+        except NotProvableError as error:
+            if last and (error.operation, error.lineno) == (last.operation, last.lineno):
+                raise last from last.__cause__  # the stand-ins have not helped
+            homes = [vars(x) for x in list(sys.modules.values()) if type(x) is types.ModuleType]
+            homes = [x for x in homes if error.filename and x.get("__file__") == error.filename]
+            fresh = [
+                x
+                for x in (getattr(innermost(f), "__globals__", {}), *homes)
+                if not any(x is y for y in modules)
+            ]
+            if builder.formula.is_full or not fresh or len(modules) > _MOST_MODULES:
+                raise
+            modules, last = [*modules, *{id(x): x for x in fresh}.values()], error
 
 
-def _recorded(f: Callable[..., Any], builder: Builder, vectorized: bool, patch: bool) -> Array:
-    first, second = (_rows(f, builder, count, vectorized, patch) for count in _ROWS)
+def _recorded(f: Callable[..., Any], builder: Builder, vectorized: bool, modules: Modules) -> Array:
+    first, second = (_rows(f, builder, count, vectorized, modules) for count in _ROWS)
     for nodes in (*first[1:], *second):
         if nodes.shape != first[0].shape or np.any(nodes != first[0]):
             live = [set(builder.formula.live(np.ravel(x).tolist())) for x in (first[0], nodes)]

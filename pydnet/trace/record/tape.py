@@ -21,6 +21,7 @@ CELL = np.dtype([("node", np.intp), ("row", np.intp), ("scale", float)])
 PLAIN = "convert the constants with np.asarray"
 BRANCH = "write `a if c else b` as np.where(c, a, b), and max(a, b) as np.maximum(a, b)"
 MOST_PATHS = 2**7  # through the branches of f
+Modules = Sequence[dict[str, Any]]  # by their names
 
 
 class Fork(NamedTuple):
@@ -49,11 +50,11 @@ class Tape:
         builder: Builder,
         functions: Mapping[str, Callable[..., Any]],
         choices: Sequence[bool],
-        patched: bool,
+        modules: Modules,
     ) -> None:
-        """`choices` answer the first branches that depend on x. `patched`: see `libraries`."""
+        """`choices` answer the first branches that depend on x. The `modules` get stand-ins."""
         self.builder, self.formula, self.functions = builder, builder.formula, functions
-        self.choices, self.patched = choices, patched
+        self.choices, self.modules, self.patched = choices, modules, bool(modules)
         self.forks: list[Fork] = []
         self.failure: Exception | None = None  # the first that an operation raised
         self.plain = PlainArrays(self.refusal)

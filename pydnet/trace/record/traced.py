@@ -87,7 +87,7 @@ class Traced(Recorded, NDArrayOperatorsMixin):
     @classmethod
     def of(cls, tape: Tape, value: Any) -> Traced:
         """Return anything with numbers in it as a recorded array."""
-        if isinstance(value, Traced):
+        if isinstance(value, Traced) and value.tape is tape:
             return value
         dtype = np.asarray(_stand_in(value)).dtype
         return cls(tape, tape.cells(value), dtype if dtype in _TYPES else _FLOAT)
@@ -237,6 +237,9 @@ class Traced(Recorded, NDArrayOperatorsMixin):
             raise tape.refusal("is not NumPy's or SciPy's own function", "write it with theirs")
         if any(isinstance(x, Selected | OverRows) for x in inputs):
             return NotImplemented
+        if name in ("modf", "divmod") and method == "__call__" and not options:
+            whole = np.trunc(*inputs) if name == "modf" else np.floor_divide(*inputs)
+            return (inputs[0] - whole, whole) if name == "modf" else (whole, np.remainder(*inputs))
         (out,) = options.pop("out", [None])
         dtype, mask = options.pop("dtype", None), options.pop("where", True)
         if (dtype is not None and dtype != _FLOAT) or (

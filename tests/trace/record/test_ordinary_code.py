@@ -96,6 +96,7 @@ CASES = {
     "jump": (lambda x: np.where(x.sum(axis=1) > 1, x[:, 0], -1.0), U2, 1 / 3 - 1 / 2),
     "floor": (lambda x: np.floor(3 * x.sum(axis=1)), U2, 2.5),
     "remainder": (lambda x: x.sum(axis=1) % 1, U2, 0.5),
+    "modf": (lambda x: np.modf(3 * x.sum(axis=1) - 3)[0] ** 2 + divmod(x[:, 0], 0.25)[0], U2, None),
     "round": (lambda x: np.round(x.sum(axis=1), 1), U2, 1),
     "astype": (lambda x: (4 * x[:, 0] * x[:, 1]).astype(int), U2, None),
     "indicator": (lambda z: (z[:, 0] > 0) & ~(z[:, 1] > z[:, 0]), [Z] * 2, 3 / 8),
@@ -134,6 +135,12 @@ CASES = {
     "check of the input": (checked, [Z] * 2, 1 / math.sqrt(math.pi)),
     "Euler steps": (logistic_growth, U2, None),
     "constant matrix": (constant_matrix, [Z] * 2, 1 / 3),
+    "exact type": (lambda x: x[:, 0] if type(x) is np.ndarray else None, U2, 0.5),
+    "least of a list": (
+        lambda x: np.minimum.reduce([x[:, 0], x[:, 1], 1 - x[:, 2], x[:, 0]]),
+        U3,
+        0.25,
+    ),
     "list": (lambda x: [max(a, b) for a, b in x], U2, 2 / 3),
     "counts": (lambda k: np.maximum(k[:, 0] - k[:, 1], 0), [stats.poisson(3)] * 2, None),
 }

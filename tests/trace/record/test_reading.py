@@ -1,5 +1,6 @@
 """What the recorder reads, and what it refuses."""
 
+import builtins
 import contextlib
 import functools
 import itertools
@@ -188,7 +189,7 @@ class Namesake:
     __name__ = "exp"
 
     def __call__(self, x):
-        if type(x) is np.ndarray:
+        if builtins.type(x) is np.ndarray:
             return np.exp(np.minimum(x, 1 - 1e-9))
         return x.__array_ufunc__(self, "__call__", x)
 

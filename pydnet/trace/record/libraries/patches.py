@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formula.errors import innermost, is_library
+from ...formula.errors import LIBRARIES, is_library
 from ..tape import Recorded, Tape
 from ..traced import Traced
 from . import distributions
@@ -157,9 +157,46 @@ def _switch(tape: Tape, original: Any, stand_in: StandIn, is_method: bool, live:
     return function
 
 
+class _AsType(type):
+    def __call__(cls, *arguments: Any, **options: Any) -> Any:
+        recorded = len(arguments) == 1 and isinstance(arguments[0], Recorded)
+        return arguments[0].__class__ if recorded else type(*arguments, **options)
+
+    def __instancecheck__(cls, value: Any) -> bool:
+        return isinstance(value, type)
+
+
+class _Type(metaclass=_AsType):
+    """`type`, which calls a recorded array what a real one is."""
+
+
+class _Extreme:
+    """`np.maximum` or `np.minimum`, whose `reduce` would make objects of a list of recorded arrays."""
+
+    def __init__(self, ufunc: Any) -> None:
+        self._ufunc = ufunc
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self._ufunc(*arguments, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._ufunc, name)
+
+    def reduce(self, array: Any, *arguments: Any, **options: Any) -> Any:
+        listed = isinstance(array, list | tuple) and _has_formula(array)
+        return self._ufunc.reduce(np.stack(array) if listed else array, *arguments, **options)
+
+
+class _NumPy:
+    """The module, with those two."""
+
+    def __getattr__(self, name: str) -> Any:
+        return _Extreme(getattr(np, name)) if name in ("maximum", "minimum") else getattr(np, name)
+
+
 @contextlib.contextmanager
-def patched(tape: Tape, f: Callable[..., Any]) -> Iterator[None]:
-    """Rebind the names in the libraries, and those that the module of f has imported from them."""
+def patched(tape: Tape) -> Iterator[None]:
+    """Rebind the names in the libraries, and those that the modules of f have imported from them."""
     live, switches = [threading.get_ident()], {}
     with _LOCK, contextlib.ExitStack() as undo:
         undo.callback(live.clear)  # a name that f keeps is the original from then on
@@ -168,10 +205,19 @@ def patched(tape: Tape, f: Callable[..., Any]) -> Iterator[None]:
             switches[id(original)] = _switch(tape, original, stand_in, isinstance(home, type), live)
             undo.callback(setattr, home, name, original)
             setattr(home, name, switches[id(original)])
-        names = getattr(innermost(f), "__globals__", {})
-        for name, value in list(names.items()):
-            bound = type(value) is types.MethodType
-            if switch := switches.get(id(value.__func__ if bound else value)):
-                undo.callback(names.__setitem__, name, value)
-                names[name] = types.MethodType(switch, value.__self__) if bound else switch
+        for names in (
+            x for x in tape.modules if str(x.get("__name__")).partition(".")[0] not in LIBRARIES
+        ):
+            if "type" not in names:
+                undo.callback(names.pop, "type", None)
+                names["type"] = _Type
+            for name, value in list(names.items()):
+                bound = type(value) is types.MethodType
+                if (
+                    switch := _NumPy()
+                    if value is np
+                    else switches.get(id(value.__func__ if bound else value))
+                ):
+                    undo.callback(names.__setitem__, name, value)
+                    names[name] = types.MethodType(switch, value.__self__) if bound else switch
         yield
