@@ -20,11 +20,13 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import hard_problems
+import models
 import numpy as np
 import qmcpy
 import scipy
 import tolerances
-from problems import TASKS
+from problems import PROBLEMS, TASKS
 from scipy import fft, special, stats
 from scipy.stats import qmc
 
@@ -74,7 +76,7 @@ def report(
     cost = (f"{1e3 * seconds:10.3f} ms" if seconds else "") + (
         f"{peak(work) / 2**20:9.1f} MiB" if work else ""
     )
-    print(f"{name:<46}{value:8.2f} {unit:<26}{target:<9}{verdict:<7}{cost}", flush=True)
+    print(f"{name:<46}{value:8.3g} {unit:<26}{target:<9}{verdict:<7}{cost}", flush=True)
 
 
 def forget() -> None:
@@ -324,7 +326,7 @@ def nodes() -> None:
         seconds, peer = race(functools.partial(ours, law, 32, 2**16, 1), drawn, rounds=5)
         name, most = (
             f"integrate, {law.dist.name}, 16 x 2^16 x 32",
-            0.6 if law.dist.name == "norm" else 1,
+            0.5 if law.dist.name == "norm" else 1,
         )
         report(name, seconds / peer, "x standard_normal", most, seconds=seconds)
 
@@ -335,6 +337,65 @@ def nodes() -> None:
 
     seconds, peer = race(functools.partial(ours, stats.norm(), 3, 256, None), replicated)
     report("a small call, 16 x 256 x 3", seconds / peer, "x QMCPy", 0.333, seconds=seconds)
+
+
+def calls() -> None:
+    """Whole calls with many different marginals, and on long paths. Each starts from nothing."""
+    rng = np.random.default_rng(0)
+
+    def ours(measure: Any, n: int = 256, workers: int | None = None) -> object:
+        forget()
+        return pydnet.integrate(lambda x: x[:, 0], measure, n=n, rng=0, workers=workers)
+
+    means, deviations = rng.normal(size=1000), rng.uniform(0.5, 2, 1000)
+    measures = list(map(stats.norm, means, deviations)), stats.norm(means, deviations), [stats.norm()] * 1000
+    *times, equal = race(*(functools.partial(ours, x) for x in measures))
+    for name, seconds in zip(("listed", "as arrays"), times):
+        report(f"1,000 different normals, {name}", seconds / equal, "x equal ones", 2, seconds=seconds)
+    shapes, y = rng.uniform(1, 6, (2, 100)), rng.random((4096, 100))
+    betas = list(map(stats.beta, *shapes))
+    seconds, peer = race(functools.partial(ours, betas), lambda: stats.beta.ppf(y, *shapes), rounds=5)
+    report("100 different Betas", seconds / peer, "x SciPy's ppf", 0.5, seconds=seconds)
+
+    def walks() -> None:
+        for _ in range(2**6):
+            rng.standard_normal((2**10, 252)).cumsum(axis=1)
+
+    for factor in ("pca", "bridge", "cholesky"):
+        paths = pydnet.BrownianMotion(np.arange(1, 253) / 252, factor=factor)
+        seconds, peer = race(functools.partial(ours, paths, 2**12, 1), walks, rounds=5)
+        report(f"paths of 252 steps, {factor}", seconds / peer, "x cumsum of normals", 0.8, seconds=seconds)
+
+
+def proofs() -> None:
+    """A proof at 2^20 evaluations beside the estimate, and the time for long formulas."""
+
+    def proved(f: Any, measure: Any, n: int) -> Any:
+        return pydnet.integrate(f, measure, n=n, prove=True, rng=0)
+
+    for name, f, measure, plain, target in [
+        ("Asian call", TASKS["Asian call"].f, TASKS["Asian call"].measure, 1.55e-2, 0.25),
+        ("digital Asian", hard_problems.digital_asian, hard_problems.paths(), 9.05e-4, 0.35),
+        ("piston", models.piston, models.PISTON, 2.66e-4, 0.1),
+        ("borehole", PROBLEMS["borehole"].f, PROBLEMS["borehole"].measure, 8.72e-2, 0.1),
+    ]:
+        work = functools.partial(proved, f, measure, 2**20)
+        seconds, base = race(work, functools.partial(pydnet.integrate, f, measure, n=2**16), rounds=3)
+        low, high = work().proved_interval
+        report(f"proof, {name}", (high - low) / 2 / plain, "x Monte Carlo's interval", target)
+        report(f"proof, {name}", seconds / base, "x the estimate's time", 4, seconds=seconds)
+
+    def growth(steps: int, x: Any) -> Any:
+        y = 0.05 + 0.1 * x[:, 0]
+        for _ in range(steps):
+            y = y + 4 / steps * (1 + x[:, 1]) * y * (1 - y)
+        return y
+
+    square = pydnet.ProductMeasure.uniform(0, [1, 1])
+    works = (functools.partial(proved, functools.partial(growth, k), square, 2**14) for k in (200, 2000))
+    short, long = race(*works, rounds=3)
+    report("proof, 200 Euler steps", short, "seconds")
+    report("proof, 2,000 Euler steps", long / short, "x that", 12, seconds=long)
 
 
 def to_tolerances() -> None:
@@ -402,7 +463,7 @@ def scaling() -> None:
 
 def main() -> None:
     """Run the groups that are asked for, or all."""
-    runs = points, making, search, sequences, memory, figures, quantiles, nodes, integrals
+    runs = points, making, search, sequences, memory, figures, quantiles, nodes, calls, integrals, proofs
     groups = {run.__name__: run for run in (*runs, to_tolerances, scaling)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -2,7 +2,8 @@
 
 NumPy has no hook for `np.zeros` or `np.asarray`, nor have `math` and `scipy.stats`. So where a plain
 record fails, their names are rebound while f is called again. Other threads, and the libraries' own
-code, get the original functions throughout.
+code, get the original functions throughout. NumPy's module is never changed, since compiled code takes
+what `np.empty` gives on trust: the modules of f get a stand-in for it.
 """
 
 from __future__ import annotations
@@ -188,10 +189,14 @@ class _Extreme:
 
 
 class _NumPy:
-    """The module, with those two."""
+    """The module, with stand-ins by the ids of their originals."""
+
+    def __init__(self, switches: dict[int, Any]) -> None:
+        self._switches = switches
 
     def __getattr__(self, name: str) -> Any:
-        return _Extreme(getattr(np, name)) if name in ("maximum", "minimum") else getattr(np, name)
+        value = getattr(np, name)
+        return _Extreme(value) if name in ("maximum", "minimum") else self._switches.get(id(value), value)
 
 
 @contextlib.contextmanager
@@ -203,8 +208,9 @@ def patched(tape: Tape) -> Iterator[None]:
         for home, name, stand_in in _stand_ins():
             original = getattr(home, name)
             switches[id(original)] = _switch(tape, original, stand_in, isinstance(home, type), live)
-            undo.callback(setattr, home, name, original)
-            setattr(home, name, switches[id(original)])
+            if home is not np:
+                undo.callback(setattr, home, name, original)
+                setattr(home, name, switches[id(original)])
         for names in (
             x for x in tape.modules if str(x.get("__name__")).partition(".")[0] not in LIBRARIES
         ):
@@ -214,7 +220,7 @@ def patched(tape: Tape) -> Iterator[None]:
             for name, value in list(names.items()):
                 bound = type(value) is types.MethodType
                 if (
-                    switch := _NumPy()
+                    switch := _NumPy(switches)
                     if value is np
                     else switches.get(id(value.__func__ if bound else value))
                 ):
