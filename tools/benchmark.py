@@ -348,13 +348,21 @@ def calls() -> None:
         return pydnet.integrate(lambda x: x[:, 0], measure, n=n, rng=0, workers=workers)
 
     means, deviations = rng.normal(size=1000), rng.uniform(0.5, 2, 1000)
-    measures = list(map(stats.norm, means, deviations)), stats.norm(means, deviations), [stats.norm()] * 1000
+    measures = (
+        list(map(stats.norm, means, deviations)),
+        stats.norm(means, deviations),
+        [stats.norm()] * 1000,
+    )
     *times, equal = race(*(functools.partial(ours, x) for x in measures))
     for name, seconds in zip(("listed", "as arrays"), times):
-        report(f"1,000 different normals, {name}", seconds / equal, "x equal ones", 2, seconds=seconds)
+        report(
+            f"1,000 different normals, {name}", seconds / equal, "x equal ones", 2, seconds=seconds
+        )
     shapes, y = rng.uniform(1, 6, (2, 100)), rng.random((4096, 100))
     betas = list(map(stats.beta, *shapes))
-    seconds, peer = race(functools.partial(ours, betas), lambda: stats.beta.ppf(y, *shapes), rounds=5)
+    seconds, peer = race(
+        functools.partial(ours, betas), lambda: stats.beta.ppf(y, *shapes), rounds=5
+    )
     report("100 different Betas", seconds / peer, "x SciPy's ppf", 0.5, seconds=seconds)
 
     def walks() -> None:
@@ -364,7 +372,13 @@ def calls() -> None:
     for factor in ("pca", "bridge", "cholesky"):
         paths = pydnet.BrownianMotion(np.arange(1, 253) / 252, factor=factor)
         seconds, peer = race(functools.partial(ours, paths, 2**12, 1), walks, rounds=5)
-        report(f"paths of 252 steps, {factor}", seconds / peer, "x cumsum of normals", 0.8, seconds=seconds)
+        report(
+            f"paths of 252 steps, {factor}",
+            seconds / peer,
+            "x cumsum of normals",
+            0.8,
+            seconds=seconds,
+        )
 
 
 def proofs() -> None:
@@ -380,7 +394,9 @@ def proofs() -> None:
         ("borehole", PROBLEMS["borehole"].f, PROBLEMS["borehole"].measure, 8.72e-2, 0.1),
     ]:
         work = functools.partial(proved, f, measure, 2**20)
-        seconds, base = race(work, functools.partial(pydnet.integrate, f, measure, n=2**16), rounds=3)
+        seconds, base = race(
+            work, functools.partial(pydnet.integrate, f, measure, n=2**16), rounds=3
+        )
         low, high = work().proved_interval
         report(f"proof, {name}", (high - low) / 2 / plain, "x Monte Carlo's interval", target)
         report(f"proof, {name}", seconds / base, "x the estimate's time", 4, seconds=seconds)
@@ -392,7 +408,9 @@ def proofs() -> None:
         return y
 
     square = pydnet.ProductMeasure.uniform(0, [1, 1])
-    works = (functools.partial(proved, functools.partial(growth, k), square, 2**14) for k in (200, 2000))
+    works = (
+        functools.partial(proved, functools.partial(growth, k), square, 2**14) for k in (200, 2000)
+    )
     short, long = race(*works, rounds=3)
     report("proof, 200 Euler steps", short, "seconds")
     report("proof, 2,000 Euler steps", long / short, "x that", 12, seconds=long)
@@ -463,7 +481,19 @@ def scaling() -> None:
 
 def main() -> None:
     """Run the groups that are asked for, or all."""
-    runs = points, making, search, sequences, memory, figures, quantiles, nodes, calls, integrals, proofs
+    runs = (
+        points,
+        making,
+        search,
+        sequences,
+        memory,
+        figures,
+        quantiles,
+        nodes,
+        calls,
+        integrals,
+        proofs,
+    )
     groups = {run.__name__: run for run in (*runs, to_tolerances, scaling)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

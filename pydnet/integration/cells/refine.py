@@ -26,6 +26,7 @@ _ROUNDS = 64
 
 def binned(points: Floats, weights: Floats, columns: Floats) -> Floats:
     """Return, for each coordinate and bin, the sums of the weights times 1, the columns and their squares."""
+    columns = columns / np.maximum(np.abs(columns).max(axis=0), math.ulp(0))
     columns = columns - np.average(columns, 0, weights)
     columns = columns / np.maximum(np.abs(columns).max(axis=0), math.ulp(0))
     bins = (

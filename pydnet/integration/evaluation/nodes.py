@@ -178,10 +178,12 @@ class Nodes(BaseNodes):
         spares inversions. A table gives the same bits as an inversion."""
         bits, room = self.digits + self.center, TABLE_VALUES
         tables: list[Floats | None] = []
+        if bits > _TABLE_BITS:
+            return [None] * len(self.laws.distinct)
         for law, columns in self.laws.groups:
             table = None
             pays = law.has_table(bits) or len(columns) * self.expected > 1 << bits
-            if pays and bits <= _TABLE_BITS and 1 << bits <= room and not law.closed_form:
+            if pays and 1 << bits <= room and not law.closed_form:
                 table = law.table(bits, self.workers)[self.center : -1 : 1 + self.center]
                 table, room = np.ascontiguousarray(table), room - (1 << bits)
             tables.append(table)

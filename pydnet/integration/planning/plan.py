@@ -24,6 +24,10 @@ from .sampler import Sampler, base_rule
 PILOT_N = 2**8  # points of each replicate whose values a pilot may use
 _REPLICATES = 16  # with no rule
 _PLAIN_N = 2**12  # with no rule and no tolerance
+_BULK = (
+    2**11,
+    2**21,
+)  # points of a replicate, and coordinates of all nodes, from which scrambling is dear
 _FIRST_N = 2**8  # where doubling starts
 _SCRAMBLE_BYTES = 4096, 1100  # of a replicate, and more for each of its components
 
@@ -33,6 +37,24 @@ def _keys(base: Rule, count: int, generator: np.random.Generator) -> Words:
     size = count * (_SCRAMBLE_BYTES[0] + _SCRAMBLE_BYTES[1] * components)
     limits.require_memory(size, f"replicates = {count}", "use fewer, with more points")
     return generator.integers(2**64, size=(count, components), dtype=np.uint64)
+
+
+def _is_bulk(options: Options, width: int) -> bool:
+    """Tell whether a call only wants the plain means of many nodes.
+
+    Linear scrambles then serve: they have the variance of Owen's, at a fraction of the cost. Stopping
+    rules and pilots keep Owen's, whose errors are nearly normal.
+    """
+    goal, features = options.goal, options.features()
+    special = any(
+        features[name]
+        for name in ("rule", "weights", "adapt", "controls", "posterior", "replicates")
+    )
+    n = goal.n or _PLAIN_N
+    plain = options.estimand.of is None and options.estimand.estimator is None
+    return (
+        plain and not special and not goal.has_tolerance and n >= _BULK[0] and n * width >= _BULK[1]
+    )
 
 
 class Plan(Frozen):
@@ -75,7 +97,10 @@ class Plan(Frozen):
             center = usual if options.center is None else options.center
             count = options.replicates or _REPLICATES
             keys = None if as_given else _keys(base, count, options.generator)
-            samplers.append(Sampler(stratum, base, keys, center, promise, options.workers))
+            sampler = Sampler(stratum, base, keys, center, promise, options.workers)
+            samplers.append(
+                sampler.but(linear=True) if _is_bulk(options, count * product.s) else sampler
+            )
         return cls(
             samplers,
             options.estimand,

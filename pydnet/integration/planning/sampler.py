@@ -42,6 +42,7 @@ class Sampler(Frozen):
     promise: Promise
     workers: int
     shifted: bool
+    linear = False  # the scrambles are linear ones, with the keys as their seeds
     change = Change()
 
     def __init__(
@@ -67,7 +68,12 @@ class Sampler(Frozen):
         keys = np.random.default_rng(seed).integers(2**64, size=size, dtype=np.uint64)
         center = self.center or choice.change.proposal is not None
         return self.but(
-            base=choice.rule, keys=keys, center=center, shifted=choice.shifted, change=choice.change
+            linear=False,
+            base=choice.rule,
+            keys=keys,
+            center=center,
+            shifted=choice.shifted,
+            change=choice.change,
         )
 
     def grown(self, n: int) -> Sampler:
@@ -87,6 +93,10 @@ class Sampler(Frozen):
         if self.shifted:
             parts = rule.parts._replace(digits=64, randomization="shift", shift=self.keys[k])
             return kind.from_parts(parts, {})
+        if self.linear:
+            return kind.from_parts(
+                rule.parts.randomize("linear", np.random.default_rng(self.keys[k, :4])), {}
+            )
         return kind.from_parts(rule.parts.scrambled(self.keys[k]), {})
 
     @cached
@@ -148,5 +158,11 @@ class Sampler(Frozen):
             what += f", {proposal.describe()}"
         if control := self.change.control:
             what += f", with a fitted polynomial of {len(control.degrees)} terms as a control"
-        how = "digital shift" if self.shifted else "Owen scramble"
+        how = (
+            "digital shift"
+            if self.shifted
+            else "linear scramble"
+            if self.linear
+            else "Owen scramble"
+        )
         return f"{self.replicates} {how}{'s' * (self.replicates > 1)} of {what}"

@@ -121,11 +121,12 @@ class Prover:
         """Return the bounds of some kinds for n points of a rule."""
         (weights, norm, p, estimated), measure = self.promise, self.measure
         error, deviation, notes = None, None, []
+        if weights is None and norm is None:
+            return Proof()
         if weights is None or norm is None:
             if fault := unbounded(measure, measure.s):
                 notes.append(f"no deterministic bound: {fault}")
-            if weights is not None or norm is not None:
-                notes.append("no bounds: they need both weights and norm")
+            notes.append("no bounds: they need both weights and norm")
             return Proof(notes=(*notes, *measure.laws.caveats()))
         q = dual_exponent(weights, p)
         question = Question(

@@ -102,6 +102,7 @@ class SavedState(NamedTuple):
     keys: Words | None
     center: bool
     shifted: bool
+    linear: bool
     promise: dict[str, Any]  # as it is stored
     signatures: Floats
     kinds: Array  # of each coordinate: its place among the signatures
@@ -132,7 +133,13 @@ class SavedPart(NamedTuple):
         """Return the part, given its plain sampler."""
         states = {}
         for number, x in self.samplers.items():
-            own = {"base": x.base, "keys": x.keys, "center": x.center, "shifted": x.shifted}
+            own = {
+                "base": x.base,
+                "keys": x.keys,
+                "center": x.center,
+                "shifted": x.shifted,
+                "linear": x.linear,
+            }
             sampler = plain.but(**own, change=x.change) if number else plain
             states[number] = SamplerState(
                 sampler, plan, x.n, x.accumulator, x.pending * keep_pending
@@ -210,7 +217,9 @@ class Saved(NamedTuple):
                 promise = Promise.checked(weights, norm, p or math.inf, stratum.product)
             promise = promise._replace(estimated=bool(estimated))
             samplers.append(
-                Sampler(stratum, saved.base, saved.keys, saved.center, promise, workers)
+                Sampler(stratum, saved.base, saved.keys, saved.center, promise, workers).but(
+                    linear=saved.linear
+                )
             )
         promised = any(x.promise.weights is not None for x in samplers)
         return Plan(
@@ -254,7 +263,9 @@ class Saved(NamedTuple):
         if seeded and first is not None and own_first is not None and any(first[0] != own_first[0]):
             raise self.refusal("seed", "rng gives other scrambles; rng=None takes the saved ones")
         pairs = zip(self.states, plan.samplers)
-        samplers = [own.but(base=saved.base, keys=saved.keys) for saved, own in pairs]
+        samplers = [
+            own.but(base=saved.base, keys=saved.keys, linear=saved.linear) for saved, own in pairs
+        ]
         # A pilot needs the first values, which only a run that may adapt has kept.
         techniques = (plan.techniques or self.techniques * adapted) if self.techniques else ()
         return Plan(samplers, plan.estimand, plan.rule_given, self.chosen, plan.proved, techniques)

@@ -37,6 +37,7 @@ _TASK, _QUICK_TASK = 2**13, 2**19  # quantiles in a thread's task
 _SLICES = 16, 2**10, 2**16  # the least, first and most values in one call of `quantiles`
 _PATIENCE = 0.1  # seconds that Ctrl-C should wait for such a call
 _PROBES = np.concatenate([[_FAR], (np.arange(14) + 0.618) / 14, [1 - _FAR]])
+_SAME_NODE = 2.0**-45  # two machines or releases may differ by this share in a node
 _SAME_MASS = 2.0**-40  # two machines may differ by this much in a probability
 
 
@@ -93,6 +94,10 @@ class Law(Frozen):
 
     def placement(self) -> Placement | None:
         """Return the law as a shift and a stretch of a standard one, if that is known."""
+        return None
+
+    def as_moved(self) -> tuple[Law, float, float] | None:
+        """Return a law, loc and scale such that this one's nodes have the bits of loc + scale times its."""
         return None
 
     def key(self) -> Hashable:
@@ -455,8 +460,8 @@ class Law(Frozen):
     def matches(self, signature: Floats) -> bool:
         """Tell whether a signature is this law's, but for the last digits of a maths library."""
         own = self.signature
-        slack = np.array([[ACCURACY * np.abs(own[0, 3:-1]).max()], [_SAME_MASS]])
-        close = own.shape == signature.shape and np.isclose(signature, own, ACCURACY, slack).all()
+        slack = np.array([[_SAME_NODE * np.abs(own[0, 3:-1]).max()], [_SAME_MASS]])
+        close = own.shape == signature.shape and np.isclose(signature, own, _SAME_NODE, slack).all()
         return bool(close)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,26 @@ def check_arrival(law: Law, sent: Floats) -> None:
         )
 
 
+class Family(NamedTuple):
+    """Some coordinates, with the places of their laws among the distinct ones."""
+
+    law: Law
+    columns: Array
+    members: list[int]
+    moves: (
+        Floats | None
+    )  # loc, scale and the two ends of each coordinate, unless they all have `law`
+
+    def move(self, x: Floats) -> None:
+        """Take nodes of `law`, a column for each coordinate, to those of the coordinates."""
+        if self.moves is not None:
+            loc, scale, a, b = self.moves
+            x *= scale
+            x += loc
+            if math.isfinite(self.law.a) or math.isfinite(self.law.b):
+                np.clip(x, a, b, out=x)
+
+
 class MarginalSet(Frozen):
     """Coordinate i has the law distinct[index[i]]."""
 
@@ -42,10 +63,35 @@ class MarginalSet(Frozen):
     @cached
     def groups(self) -> list[tuple[Law, Array]]:
         """Each distinct law with its coordinates."""
-        order = np.argsort(self.index, kind="stable")
-        return list(zip(self.distinct, np.split(order, np.cumsum(np.bincount(self.index))[:-1])))
+        order, ends = (
+            np.argsort(self.index, kind="stable"),
+            np.cumsum(np.bincount(self.index)).tolist(),
+        )
+        return [(law, order[a:b]) for law, a, b in zip(self.distinct, [0, *ends], ends)]
 
-    @property
+    @cached
+    def families(self) -> list[Family]:
+        """The laws that are inverted together."""
+        found: dict[int, tuple[Law, list[tuple[int, float, float, float, float]]]] = {}
+        for k, law in enumerate(self.distinct):
+            unit, loc, scale = (len(self.distinct) > 1 and law.as_moved()) or (law, 0.0, 1.0)
+            found.setdefault(id(unit), (unit, []))[1].append((k, loc, scale, law.a, law.b))
+        families = []
+        for unit, rows in found.values():
+            if len(rows) == 1:
+                families.append(Family(*self.groups[rows[0][0]], [rows[0][0]], None))
+                continue
+            table, places = np.array(rows), np.full(len(self.distinct), -1)
+            places[members := table[:, 0].astype(np.intp)] = np.arange(len(rows))
+            columns = np.flatnonzero(places[self.index] >= 0)
+            families.append(
+                Family(
+                    unit, columns, members.tolist(), table[places[self.index[columns]], 1:].T.copy()
+                )
+            )
+        return families
+
+    @cached
     def bounded(self) -> bool:
         """Whether every support is bounded."""
         return all(law.bounded for law in self.distinct)
@@ -62,12 +108,13 @@ class MarginalSet(Frozen):
 
     def invert(self, y: Floats) -> None:
         """Replace the rows of a C-contiguous array by nodes."""
-        for law, columns in self.groups:
-            part = y if len(self.distinct) == 1 else y.take(columns, axis=1)
-            with naming(columns[0]):
-                law.invert(part.reshape(-1))
+        for family in self.families:
+            part = y if len(self.families) == 1 else y.take(family.columns, axis=1)
+            with naming(family.columns[0]):
+                family.law.invert(part.reshape(-1))
+            family.move(part)
             if part is not y:
-                y[:, columns] = part
+                y[:, family.columns] = part
 
     def from_normal(self, z: Floats) -> Floats:
         """Return the nodes whose normal coordinates ndtri(cdf(x)) are the rows of z."""
@@ -125,7 +172,15 @@ class MarginalSet(Frozen):
     @cached
     def signatures(self) -> Floats:
         """`Law.signature` of each distinct law."""
-        return np.array([law.signature for law in self.distinct])
+        signatures = np.zeros((len(self.distinct), *self.families[0].law.signature.shape))
+        for family in self.families:
+            x = np.repeat(family.law.signature[0, :, None], len(family.columns), axis=1)
+            family.move(x)
+            signatures[self.index[family.columns], 0] = x.T
+            signatures[family.members, 1] = family.law.signature[1]
+            if family.moves is not None:
+                signatures[self.index[family.columns], 0, :2] = family.moves[2:].T
+        return signatures
 
     def first_difference(self, signatures: Floats, index: Array) -> int | None:
         """Return a coordinate whose law does not have the signature signatures[index[i]]."""

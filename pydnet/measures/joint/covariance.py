@@ -10,6 +10,7 @@ import numpy as np
 from ..._core import linear
 from ..._core.types import Array, Floats
 from ..._support import checks, limits
+from ..._support.apart import interruptibly
 from ..._support.frozen import cached
 from ..._support.interval import EPS
 from ..base import Transform
@@ -18,6 +19,7 @@ _SLACK = 2.0**-33  # by which a computed correlation may be off; for float32, it
 _WELL_CONDITIONED = 2.0**-20  # the least eigenvalue over the largest, above which floats will do
 _ACCURATE = 2.0**-20  # the relative error in a variance that is left as it is
 _NONE = 2.0**-14  # of EPS: a variance that the exact product cannot tell from 0
+_LONG = 1500  # rows, from which a factor takes seconds
 _WORK_BYTES = 64  # for each entry of a matrix that is factored
 FACTOR_CAVEAT = "the measure is that of the computed factor of its covariance, which is rounded"
 
@@ -126,6 +128,12 @@ def _root_despite_rounding(cov: Floats, slack: float) -> Floats | None:
 
 def factor_of(name: str, cov: Floats, kind: str, slack: float = _SLACK) -> Floats:
     """Return A with A A^T = cov: by principal components, largest first, or lower triangular."""
+    if len(cov) >= _LONG and np.count_nonzero(cov) > len(cov):
+        return interruptibly(f"factoring {name}", _factor, name, cov, kind, slack)
+    return _factor(name, cov, kind, slack)
+
+
+def _factor(name: str, cov: Floats, kind: str, slack: float) -> Floats:
     try:
         deviations, root = _root(name, cov, slack)
     except ValueError:

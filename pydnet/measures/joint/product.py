@@ -18,6 +18,7 @@ from ..core.marginal_set import MarginalSet
 from ..marginal import Marginal
 from ..scipy.adapter import identity
 from ..scipy.dispatch import from_scipy
+from ..scipy.members import Families, Unfrozen
 from ..univariate.fast_inverse import FastInverse
 from ..univariate.piecewise import Uniform
 from ..univariate.truncated import Truncated
@@ -27,6 +28,7 @@ from .foreign import Inputs, foreign_marginal, inputs_of, way_in
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_FEW = 4  # marginals, up to which each is checked by itself
 _CACHED_VALUES = 2**16  # of a marginal, that are copied, checked and inverted while in the cache
 
 
@@ -78,23 +80,30 @@ class ProductMeasure(Measure):
         sources = list(islice(marginals, limits.COORDINATES + 1))
         size = len(marginals) if isinstance(marginals, Sized) else len(sources)
         checks.integer("the length of marginals", size, 1, limits.COORDINATES)
-        distinct: list[Marginal] = []
+        distinct: list[Law] = []
+        given: dict[int, Marginal] = {}
+        families = Families()
         places: dict[Hashable, int] = {}
         index = np.empty(len(sources), np.intp)
         with Progress("marginals", len(sources), "marginals") as progress:
             for i, source in enumerate(sources):
                 if id(source) not in places:
-                    key = _key(source)
-                    if key not in places:
-                        distinct.append(_prepare(i, source, u_error))
+                    member = (
+                        families.member(source) if u_error is None and len(sources) > _FEW else None
+                    )
+                    own = member or (source.frozen() if isinstance(source, Unfrozen) else source)
+                    key = id(member) if member else _key(own)
+                    if key not in places and member:
+                        distinct.append(member)
+                    elif key not in places:
+                        given[len(distinct)] = marginal = _prepare(i, own, u_error)
+                        distinct.append(marginal.law)
                     places[id(source)] = places.setdefault(key or id(source), len(distinct) - 1)
                 index[i] = places[id(source)]
                 progress.advance()
-        a, b = np.array([(marginal.law.a, marginal.law.b) for marginal in distinct])[index].T.copy()
+        a, b = np.array([(law.a, law.b) for law in distinct])[index].T.copy()
         self._set(s=len(index), box=support_box(a, b), u_error=u_error)
-        self._set(
-            laws=MarginalSet(tuple(x.law for x in distinct), index), _cache_marginals=distinct
-        )
+        self._set(laws=MarginalSet(tuple(distinct), index), _cache_given=given)
 
     @staticmethod
     def uniform(a: ArrayLike, b: ArrayLike) -> ProductMeasure:
@@ -112,7 +121,8 @@ class ProductMeasure(Measure):
     def marginals(self) -> tuple[Marginal, ...]:
         """The `Marginal` of each coordinate."""
         if "_cache_marginals" not in vars(self):
-            self._set(_cache_marginals=list(map(Marginal.from_law, self.laws.distinct)))
+            given, laws = vars(self).get("_cache_given", {}), enumerate(self.laws.distinct)
+            self._set(_cache_marginals=[given.get(k) or Marginal.from_law(law) for k, law in laws])
         return tuple(vars(self)["_cache_marginals"][k] for k in self.laws.index)
 
     @property
@@ -128,7 +138,7 @@ class ProductMeasure(Measure):
         if y.shape[-1:] != (self.s,):
             raise ValueError(f"points must have s = {self.s} columns, not the shape {y.shape}")
         rows, x = y.reshape(-1, self.s), np.empty(y.shape)
-        step = max(_CACHED_VALUES * len(self.laws.distinct) // self.s, 1)
+        step = max(_CACHED_VALUES * len(self.laws.families) // self.s, 1)
         for start in range(0, len(rows), step):
             part = x.reshape(-1, self.s)[start : start + step]
             part[...] = rows[start : start + step]

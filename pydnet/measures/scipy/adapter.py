@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 import numbers
 from collections.abc import Hashable
@@ -23,15 +24,22 @@ _FROZEN_ATTRIBUTES = {"args", "kwds", "dist", "a", "b"}
 
 def _widened(value: Any) -> Any:
     """Return a number as one of Python's, which SciPy computes with in 64 bits."""
+    if type(value) in (float, np.float64):
+        return float(value)
     if isinstance(value, np.ndarray | np.generic) and not value.ndim:
         value = value.item()
     return float(value) if isinstance(value, numbers.Real) and type(value) is not int else value
 
 
-def _is_frozen(given: Any) -> bool:
+@functools.cache
+def _frozen_type() -> type:
     from scipy import stats
 
-    return isinstance(given, stats.distributions.rv_frozen)
+    return stats.distributions.rv_frozen
+
+
+def _is_frozen(given: Any) -> bool:
+    return isinstance(given, _frozen_type())
 
 
 class Adapter:
@@ -183,24 +191,38 @@ def identity(given: Any) -> Hashable | None:
     """Return all that one of SciPy's own frozen distributions depends on, or None if unsure."""
     if not hasattr(given, "kwds") or not _is_frozen(given):
         return None
-    source = Adapter(given, "any")
-    args, kwds = source.distribution.args, source.distribution.kwds
-    numeric = all(isinstance(value, int | float) for value in (*args, *kwds.values()))
-    overridden = set(vars(given)) - _FROZEN_ATTRIBUTES or any(
-        hasattr(type(given.dist), name) and callable(value)
-        for name, value in vars(given.dist).items()
+    args = tuple(map(_widened, given.args))
+    kwds = tuple(sorted((key, _widened(value)) for key, value in given.kwds.items()))
+    numeric = all(isinstance(value, int | float) for value in (*args, *(x for _, x in kwds)))
+    family = _family_identity(given) if numeric else None
+    return family and (family, args, kwds)
+
+
+def is_unchanged(given: Any) -> bool:
+    """Tell whether none of the methods of a frozen distribution has been replaced."""
+    own = vars(given.dist)
+    return vars(given).keys() <= _FROZEN_ATTRIBUTES and not any(
+        callable(own[name]) for name in _attributes(type(given.dist))[0].intersection(own)
     )
-    if not source.is_builtin or not numeric or overridden:
+
+
+def _family_identity(given: Any) -> Hashable | None:
+    from scipy import stats
+
+    kind, own = type(given.dist), vars(given.dist)
+    if type(vars(stats).get(str(own.get("name")))) is not kind or not is_unchanged(given):
         return None
     # Settings, such as levy_stable's parameterization, may also be left to the class.
-    settings = [
-        (name, repr(value))
-        for owner in (type(given.dist), given.dist)
-        for name, value in vars(owner).items()
-        if not name.startswith("_") and not callable(value)
-    ]
-    key: Any = type(given), type(given.dist), args, tuple(sorted(kwds.items())), tuple(settings)
+    settings = [(name, repr(x)) for name, x in own.items() if name[0] != "_" and not callable(x)]
+    key: Any = type(given), kind, *settings, *(repr(getattr(kind, x)) for x in _attributes(kind)[1])
     return key
+
+
+@functools.cache
+def _attributes(kind: type) -> tuple[frozenset[str], list[str]]:
+    """Return all that a family has, and those of its own that are settings."""
+    settings = [name for name, x in vars(kind).items() if name[0] != "_" and not callable(x)]
+    return frozenset(dir(kind)), settings
 
 
 def _name(given: Any) -> str:
@@ -214,9 +236,16 @@ def _name(given: Any) -> str:
     return " ".join(str(given).split())[:60]
 
 
+@functools.cache
+def _keys(shapes: str | None) -> list[str]:
+    return [*(shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
 def parameters(given: Any) -> tuple[str, tuple[float, ...], float, float]:
     """Return the family's name, the shapes, loc and scale of a frozen distribution."""
-    keys = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    known = {"loc": 0, "scale": 1} | dict(zip(keys, given.args)) | given.kwds
-    *shapes, loc, scale = (float(known[key]) for key in keys)
+    keys, values = _keys(given.dist.shapes), given.args
+    if len(values) < len(keys):
+        known = {"loc": 0, "scale": 1} | given.kwds
+        values = *values, *(known[key] for key in keys[len(values) :])
+    *shapes, loc, scale = map(float, values)
     return given.dist.name, tuple(shapes), loc, scale

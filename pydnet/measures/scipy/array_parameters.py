@@ -11,7 +11,8 @@ from ..._core.types import Floats
 from ..._support import checks, limits
 from ..core.labels import aligned
 from ..core.quiet import quietly
-from .adapter import FAILURES
+from .adapter import FAILURES, is_unchanged
+from .members import Unfrozen
 
 _PROBES = np.array([[0.01], [0.3], [0.9]])
 
@@ -50,7 +51,13 @@ def entries_of(given: Any) -> list[Any] | None:
         raise ValueError(f"the parameters of the marginals must be lists, not of shape {shape}")
     s = checks.integer("the number of marginals", shape[0], 1, limits.COORDINATES)
     if hasattr(given, "kwds"):
-        return _one_by_one(given.dist, given.args, given.kwds, s)
+
+        def unfrozen(*args: Any, **kwds: Any) -> Unfrozen:
+            return Unfrozen(given.dist, args, kwds)
+
+        return _one_by_one(
+            unfrozen if is_unchanged(given) else given.dist, given.args, given.kwds, s
+        )
     # The new kind has no public way to its parameters, so the copies must prove themselves.
     with quietly(), contextlib.suppress(*FAILURES, KeyError):
         entries = _one_by_one(type(given), (), vars(given)["_original_parameters"], s)

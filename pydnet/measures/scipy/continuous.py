@@ -76,7 +76,9 @@ class SciPyMarginal(Law):
 
     def without_tables(self) -> Law:
         """Return a copy, so that the tables which it gathers go with it."""
-        few = {"_cache_extent": self.extent, "_cache_tail_shape": self.tail_shape}
+        few = {
+            f"_cache_{name}": getattr(self, name) for name in ("extent", "tail_shape", "signature")
+        }
         return self._with(**Frozen.__getstate__(self) | few)
 
     def without_pieces(self) -> Law:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -45,8 +46,17 @@ def _end_errors(law: Law, source: Adapter, identified: bool) -> tuple[float, ...
     standard = [float(x) for x in source.family.support(*shapes)]
     if math.isinf(standard[0]) != math.isinf(law.a):  # von Mises', which is kept to one turn
         return tuple(2 * math.ulp(max(map(abs, ends))) for _ in ends)
+    return moved_end_errors(law, standard, shapes, loc, scale)
+
+
+def moved_end_errors(
+    law: Law, standard: Sequence[float], shapes: Sequence[float], loc: float, scale: float
+) -> tuple[float, ...]:
+    """Bound the rounding of the ends of a law, given those of its standard member."""
     exact = [x in shapes or _is_short(x) for x in standard]
-    return tuple(_end_error(x, y, loc, scale, z) for x, y, z in zip(ends, standard, exact))
+    return tuple(
+        _end_error(x, y, loc, scale, z) for x, y, z in zip((law.a, law.b), standard, exact)
+    )
 
 
 def _has_no_atom_at_an_end(law: Law, source: Adapter) -> bool:

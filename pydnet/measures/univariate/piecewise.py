@@ -54,6 +54,9 @@ class Uniform(Law):
     def placement(self) -> Placement:
         return Placement(Uniform, self.a, (self.pieces()[2] - self.a)[0])
 
+    def as_moved(self) -> tuple[Law, float, float]:
+        return _UNIT, self.a, self.b - self.a
+
     def key(self) -> Hashable:
         return Uniform, self.a, self.b, self.end_errors
 
@@ -62,6 +65,9 @@ class Uniform(Law):
 
     def level_sums(self, m: int, workers: int = 1, keep: bool = True) -> HaarSums:
         return haar_sums.uniform((Interval(self.support.hi) - self.support.lo).upper)
+
+
+_UNIT = Uniform(0.0, 1.0)
 
 
 class Piecewise(Law):

@@ -196,7 +196,11 @@ class _NumPy:
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(np, name)
-        return _Extreme(value) if name in ("maximum", "minimum") else self._switches.get(id(value), value)
+        return (
+            _Extreme(value)
+            if name in ("maximum", "minimum")
+            else self._switches.get(id(value), value)
+        )
 
 
 @contextlib.contextmanager
