@@ -148,3 +148,15 @@ pydnet.Gaussian(0, np.exp(-np.abs(t - t[:, None])))
         process.send_signal(signal.SIGINT)
         assert b"in interruptibly" in process.communicate()[1]
     assert process.returncode == -signal.SIGINT
+
+
+@pytest.mark.parametrize("s", [161, 252, 257, 600])
+def test_long_paths_are_the_principal_components_of_their_covariance(s):
+    t = np.arange(s + 1) / s
+    paths = pydnet.BrownianMotion(t, start=2, drift=-1, volatility=3)
+    factor = paths.transform(np.eye(s)) - (2 - t)
+    assert factor.T @ factor == pytest.approx(9 * np.minimum.outer(t, t), abs=1e-11)
+    values = np.linalg.eigvalsh(9 * np.minimum.outer(t[1:], t[1:]))[::-1]
+    assert factor @ factor.T == pytest.approx(np.diag(values), abs=1e-9)
+    y = RNG.random((7, s))
+    assert np.array_equal(paths.ppf(y)[5:], paths.ppf(y[5:]))

@@ -13,14 +13,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
-    !defined(__SANITIZE_ADDRESS__)
-#define KERNEL __attribute__((target_clones("avx2", "default"))) static
-#elif defined(_MSC_VER)
-#define KERNEL __declspec(noinline) static
-#else
-#define KERNEL __attribute__((noinline)) static
-#endif
+#include "clones.h"
 
 /* In the order of `Op` in trace/compiled/program.py. */
 enum { CONSTANT, SCALE, ADD_SCALED, ADD, MULTIPLY, SQUARE, RECIPROCAL, ROOT, EXP, LOG, SIN, COS,

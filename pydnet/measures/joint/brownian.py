@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._core import chirp
 from ..._core.types import Array, Floats
 from ..._support import checks, limits
 from ..._support.frozen import brief, cached, snapshot
@@ -19,7 +20,7 @@ from .gaussian import normals
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_DENSE = 256  # steps, up to which a product with the matrix is the quickest
+_DENSE = 160  # steps, up to which a product with the matrix is the quickest
 _DENSE_UNEVEN = 1024  # up to which an uneven grid gets its own principal components
 
 
@@ -108,6 +109,31 @@ class _Sines(_Path):
         return np.cumsum(np.diff(walk) * self._roots, axis=1)
 
     @cached
+    def _chirp(self) -> tuple[Floats, Floats, Floats]:
+        """(2k - 1) j is k^2 + (j^2 - j) - (j - k)^2, so the sum over k is a convolution."""
+        s = len(self.times)
+        size, j = 1 << max(2 * s - 2, 3).bit_length(), np.arange(1, s + 1)
+
+        def turned(count: Array) -> Array:
+            return np.exp(1j * np.pi / (2 * s + 1) * (count % (4 * s + 2)))
+
+        gaps, order = np.minimum(np.arange(size), np.arange(size, 0, -1)), np.zeros(1, np.intp)
+        while len(order) < size:
+            order = np.append(2 * order, 2 * order + 1)
+        ends = np.column_stack([self._sizes * turned(j * j), turned(j * j - j)]).view(float)
+        return (
+            np.column_stack([ends, self.volatility * self._roots, self.offset[-s:]]),
+            np.exp(-2j * np.pi / size * np.arange(size)).view(float),
+            (np.fft.fft(turned(-gaps * gaps))[order] / size).view(float),
+        )
+
+    def __call__(self, z: Floats) -> Floats:
+        x = np.empty((len(z), len(self.offset)))
+        x[:, 0] = self.offset[0]
+        chirp.paths(np.ascontiguousarray(z, float), *self._chirp, x)
+        return x
+
+    @cached
     def _sizes(self) -> Floats:
         count = 2 * len(self.times) + 1
         return 1 / (math.sqrt(count) * np.sin(np.arange(1, count, 2) * (np.pi / 2 / count)))
@@ -130,7 +156,7 @@ class BrownianMotion(Mapped):
         Increasing, from 0 or later. The time 0 takes no coordinate.
     start, drift, volatility : float
     factor : {"pca", "bridge", "cholesky"}
-        Principal components, the Brownian bridge, or one step after another. Past 256 steps a path
+        Principal components, the Brownian bridge, or one step after another. Past 160 steps a path
         costs O(s log s), O(s) and O(s). An uneven grid has principal components of its own, at
         O(s^2) a path, up to 1,024 steps; then it borrows those of the even one.
 

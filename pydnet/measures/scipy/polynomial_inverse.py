@@ -28,7 +28,7 @@ _DEAR = "beta", "chi", "chi2", "erlang", "f", "gamma", "invgamma", "t"
 _OCTAVE = 22, 28  # coefficients of that polynomial, and the values that it is fitted to
 _USUAL = 12  # octaves that are fitted together
 _MANY = 2**15  # values in one call, from which all the pieces are fitted at once
-_KEPT = 64  # tables, of 82 KiB each
+_KEPT = 256  # tables, of 82 KiB each
 
 _SIDE = (OCTAVES << BITS) + 1
 _COUNT, _FITTED = inverse.PIECE_DEGREE + 1, 11

@@ -1,0 +1,3 @@
+from .types import Floats
+
+def paths(z: Floats, factors: Floats, turns: Floats, filter: Floats, out: Floats) -> None: ...
