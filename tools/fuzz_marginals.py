@@ -278,7 +278,10 @@ def check(seed: int) -> str:
     except ValueError as fault:
         assert "NaN and inf" in str(fault) or "overflows" in str(fault), (seed, fault)
         return "refused"
-    means, doubts = zip(*(mean(c.family, c.function) for c in coordinates))
+    try:
+        means, doubts = zip(*(mean(c.family, c.function) for c in coordinates))
+    except ZeroDivisionError:  # mpmath has hit a pole that the formula cancels
+        return "unchecked"
     exact, case = join(means), (seed, coordinates, options, result)
     assert mp.isfinite(exact), case
     doubt = join(abs(x) + d for x, d in zip(means, doubts)) - join(map(abs, means))

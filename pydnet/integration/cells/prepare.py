@@ -182,7 +182,7 @@ def ranges_for(
     size = np.abs(values).max(axis=0) + 2.0**-900
     spread = (values / size).std(axis=0) * size
     typical = (
-        np.minimum(spread, np.maximum(np.abs(values).mean(axis=0), spread / 64))
+        np.minimum(spread, np.maximum(np.abs(values / size).mean(axis=0) * size, spread / 64))
         if units is None
         else np.full(len(roots), 2.0**-10)
     )

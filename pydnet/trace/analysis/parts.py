@@ -162,10 +162,10 @@ class Analysis:
         return self._features[key]
 
     def past_quantiles(self, place: int, variable: Variable) -> float:
-        """Return `log_past_quantiles` of a node of one coordinate. Like ones share it."""
+        """Return `log_past_quantiles` of a node of one coordinate, from where its variable ends."""
         return variable.kept(
             "past quantiles",
-            lambda: log_past_quantiles(self.ranges, place, at_means(self.measure.laws)),
+            lambda: log_past_quantiles(self.ranges, place, [variable] * self.formula.s),
         )
 
     def _grouped(self, root: int) -> tuple[int, set[int]]:

@@ -38,7 +38,7 @@ def promise(analysis: Analysis, piece: Piece) -> Expansion:
     growth, slopes = majorise(
         formula, [root], leaves, at_mean.__getitem__, analysis.typical.__getitem__
     )
-    outside = exp_up(log_past_quantiles(analysis.ranges, piece.root, analysis.coordinates))
+    outside = exp_up(log_past_quantiles(analysis.ranges, piece.root, variables))
     return Expansion(growth, slopes, variables, outside=float(outside))
 
 

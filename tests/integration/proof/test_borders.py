@@ -139,3 +139,16 @@ def test_advice_applies_to_the_call():
 def test_hostile_marginals(first):
     outcomes = [fuzz_marginals.check(seed) for seed in range(first, first + 30)]
     assert outcomes.count("proved") >= 10
+
+
+@pytest.mark.filterwarnings("ignore::pydnet.ConvergenceWarning")
+@pytest.mark.parametrize("join", [np.add, np.multiply])
+def test_a_tail_counts_from_its_own_last_quantile_and_not_from_that_of_its_family(join):
+    """Far from 0 the quantiles end early, before a spike that another normal's would reach."""
+
+    def f(x):
+        t = (x[:, 1] - 1e9) / 1e-3
+        return join(x[:, 0] ** 2, t + 1e33 * np.exp(-100 * (t - 12) ** 2))
+
+    result = integrate(f, [Z, stats.norm(1e9, 1e-3)], pydnet.sobol(2).net(6), prove=True)
+    assert abs(result.estimate - join(1, 5.4295951)) <= result.bound
