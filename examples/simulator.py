@@ -1,9 +1,8 @@
 """Rank the inputs of a simulator in another language, through the command and CSV files.
 
 The simulator is an awk program that knows nothing of pydnet: it reads a row for each run, and
-prints
-the row's id and a value. One of its runs fails once. On a batch queue, each job would run it and
-then `pydnet run tell`.
+prints the row's id and a value. One of its runs fails once. On a batch queue, each job would run it
+and then `pydnet run tell`.
 """
 
 import json

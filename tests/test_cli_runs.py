@@ -217,3 +217,12 @@ def test_estimated_weights_give_no_bound_in_the_command(run, tmp_path):
     (tmp_path / "w").write_text(json.dumps(pydnet.ProductWeights([1]).as_estimate().describe()))
     found = json.loads(run("bound sobol:1 -n 8 -w w --json"))
     assert found["bound"] is None and found["estimated_bound"] > 0
+
+
+def test_a_promised_range_gives_a_proved_interval(run, tmp_path):
+    run("run start p.h5 --measure norm -s 2 --within 0,1 --atol 0.02 --seed 1")
+    while name := run("run ask p.h5 -o x.npy").strip():
+        np.savetxt(tmp_path / "y", np.load(tmp_path / "x.npy").min(axis=1) > 0, "%d")
+        run(f"run tell p.h5 {name} y")
+    low, high = json.loads(run("run status p.h5 --json"))["proved_interval"]
+    assert high - 0.04 <= low <= 0.25 <= high

@@ -1,11 +1,11 @@
-"""Draw the pictures of the README and the tutorial."""
+"""Draw the pictures of the README and the manual."""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib import pyplot
 from numpy.typing import NDArray
-from scipy import integrate, special, stats
+from scipy import special, stats
 
 import pydnet
 from pydnet import plot
@@ -42,15 +42,17 @@ def flow(x: NDArray) -> NDArray:
     return 1 / (1 + (x * thickness).sum(axis=1))
 
 
-def transform(t: float) -> float:
-    """The mean of exp(-t / flow), whose integral over t > 0 is the mean flow."""
-    return np.exp(-t * (1 + thickness.sum() / 2)) * special.exprel(-t * thickness).prod()
-
-
 plot.sensitivity(pydnet.sensitivity(flow, layers, atol=1e-3, rng=0))
 pyplot.savefig(DOCS / "indices.png", dpi=80)
 weights, norm = pydnet.norms.derive(flow, layers)
 sequence = pydnet.sequence_search(14, weights, figure="digit", rng=0)
-exact = integrate.quad(transform, 0, np.inf, epsabs=1e-13)[0]
+exact = pydnet.integrate(flow, layers, atol=1e-9, prove=True).estimate
 plot.convergence(flow, layers, sequence, m=range(8, 15), exact=exact, weights=weights, norm=norm)
 pyplot.savefig(DOCS / "convergence.png", dpi=80)
+
+inputs = {"load": stats.gumbel_r(30, 4), "strength": stats.lognorm(0.1, scale=100)}
+plot.nodes(lambda x: x[:, 0] > x[:, 1], inputs, rtol=0.05, rng=0)
+pyplot.savefig(DOCS / "nodes.png", dpi=80)
+assets = pydnet.Gaussian(0, 0.02 + 0.02 * np.eye(10)).map(np.exp)
+plot.distribution(pydnet.quantile(lambda p: p.sum(axis=1), assets, [0.5, 0.99], rtol=2e-3, rng=0))
+pyplot.savefig(DOCS / "distribution.png", dpi=80)

@@ -3,7 +3,8 @@
     python tools/models.py [name ...]
 
 A proof is useful if its 95% interval at 2^18 evaluations is no wider than the unproved one of plain
-Monte Carlo, and takes at most 30 seconds. SALib's and QMCPy's models are called as they are installed.
+Monte Carlo, and takes at most 30 seconds. SALib's and QMCPy's models are called as they are
+installed.
 """
 
 from __future__ import annotations
@@ -208,7 +209,8 @@ def own() -> Iterator[Model]:
 
 
 def verdict(f: Callable[..., Any], measure: Any) -> tuple[bool, str]:
-    """Return whether the proof is useful, and a line on it. A false interval raises AssertionError."""
+    """Return whether the proof is useful, and a line on it. A false interval raises
+    AssertionError."""
     values = np.asarray(f(measure.ppf(np.random.default_rng(0).random((2**17, measure.s)))), float)
     plain, began = 1.96 * values.std() / math.sqrt(N), time.perf_counter()
     try:

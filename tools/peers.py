@@ -40,7 +40,8 @@ class _OnCube:
         self.measure = pydnet.ProductMeasure(measure) if isinstance(measure, list) else measure
         self.f, self.s, self.count = task.f, self.measure.s, 0
         atol, rtol = (float(task.options.get(name, 0)) for name in ("atol", "rtol"))
-        self.atol, self.rtol = (0, atol) if self.log else (atol, rtol)
+        self.atol: float = 0 if self.log else atol
+        self.rtol: float = atol if self.log else rtol
 
     def __call__(self, u: Any) -> Any:
         self.count += len(u)

@@ -110,6 +110,9 @@ def _add_run(group: Any) -> None:
     start.add_argument("--norm", type=float, help="of the integrand")
     start.add_argument("--log", action="store_true", default=None, help="the values are logarithms")
     start.add_argument(
+        "--within", metavar="LOW,HIGH", help="the range of the values, for a proved interval"
+    )
+    start.add_argument(
         "--adapt", action=argparse.BooleanOptionalAction, help="--adapt if runs are dear"
     )
     start.add_argument(

@@ -13,6 +13,8 @@ import numpy as np
 
 from .._support import checks, limits
 from ..integration import Batch, QuantileRun, Run, SensitivityRun
+from ..integration.cells import storage
+from ..integration.cells.run import CellRun
 from ..integration.storage import bundle
 from ..io.atomic import locked, replacing
 from ..measures import ProductMeasure
@@ -34,11 +36,22 @@ def _measure(texts: list[str], s: int | None) -> ProductMeasure:
 
 
 def _load(path: str) -> AnyRun:
+
+    def measure_of(info: dict[str, Any], s: int) -> ProductMeasure:
+        if "measure" not in info:
+            raise ValueError(
+                f"{path} was not made by `pydnet run start`, so its measure is not known"
+            )
+        return _measure(info["measure"], s)
+
+    if storage.holds_cells(path):
+        saved = storage.read(path)
+        return Run.load(
+            path, measure_of(saved.settings["extras"]["info"], len(saved.arrays["0.kinds"]))
+        )
     file = bundle.read(path)
     first = file.runs[0]
-    if "measure" not in (info := file.settings.get("info", first.history.info)):
-        raise ValueError(f"{path} was not made by `pydnet run start`, so its measure is not known")
-    measure = _measure(info["measure"], first.states[0].base.s)
+    measure = measure_of(file.settings.get("info", first.history.info), first.states[0].base.s)
     if file.kind == "sensitivity":
         return SensitivityRun.load(path, measure)
     return (QuantileRun if first.estimand["estimator"] else Run).load(path, measure)
@@ -92,7 +105,7 @@ def start(options: Namespace) -> None:
     shared = _given(options, "n", "atol", "rtol", "max_n", "confidence", "adapt", "nan_policy")
     shared["rng"], of_means = (
         options.seed,
-        _given(options, "rule", "weights", "norm", "center", "replicates", "log"),
+        _given(options, "rule", "weights", "norm", "center", "replicates", "log", "within"),
     )
     if not options.sensitivity and (options.second or options.group):
         raise ValueError("--second and --group go with --sensitivity")
@@ -113,6 +126,7 @@ def start(options: Namespace) -> None:
     else:
         of_means["rule"] = options.rule and specs.rule_of(options.rule)
         of_means["weights"] = options.weights and specs.weights_of(options.weights, measure.s)
+        of_means["within"] = options.within and specs.numbers_in("--within", options.within)
         run = Run(measure, **of_means | shared)
     run.info["measure"] = options.measure
     with locked(options.file):
@@ -153,7 +167,8 @@ def tell(options: Namespace) -> None:
             batch.x,
             run.names or [f"x{i}" for i in range(batch.x.shape[1])],
             None if run.shape is None else math.prod(run.shape),
-            options.keep_good or plain.plain_state.estimand.omit,
+            options.keep_good
+            or (not isinstance(plain, CellRun) and plain.plain_state.estimand.omit),
             {"point": ".", "comma": ","}.get(options.decimal),
             options.columns and options.columns.split(","),
         )

@@ -67,7 +67,8 @@ def _split(rows: list[Row], n: int) -> tuple[list[str], list[Row]]:
         if cells == list(map(str, range(len(cells)))):
             header, body = body[0].cells, body[1:]
     if len(body) != n:
-        raise ValueError(f"it has {len(body)} rows of values for {n} nodes")
+        last = f"; the last is line {body[-1].line}" if len(body) > n else ""
+        raise ValueError(f"it has {len(body)} rows of values for {n} nodes{last}")
     return header, body
 
 
@@ -160,6 +161,7 @@ def values_in(text: str, expected: Expected) -> Labelled:
         header = ["", *header]  # R gives the column of row names no title
     if len(header) < max((k + 1 for row in body for k, x in enumerate(row.cells) if x), default=0):
         header = []  # it was a title
+    header = [] if width == 1 < len(header) and not expected.columns else header  # so are words
     header = header and header + [""] * (width - len(header))
     columns = [
         [row.cells[k] if k < len(row.cells) else "" for row in body]

@@ -107,8 +107,8 @@ def integrate(
         another tolerance. Another measure, rule or seed is refused.
     prove : bool or {"deterministic", "probabilistic"}
         Prove the error from the code of f: by its derivatives, or by its range on cells, whichever
-        gives more. See ``result.proved_interval``. A tolerance is met by that proof. Without one, it
-        uses n evaluations in all; by default 16,384.
+        gives more. See ``result.proved_interval``. A tolerance is met by that proof. Without one,
+        it uses n evaluations in all; by default 16,384.
     within : pair, optional
         ``(low, high)``: your promise that every value of f lies in this range, such as (0, 1) for a
         probability. It gives ``result.proved_interval`` for any f, and a tolerance is met by that.

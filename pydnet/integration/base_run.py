@@ -24,7 +24,8 @@ _BATCH_VALUES = 2**20  # coordinates of nodes in a batch, by default
 
 
 class BaseRun(abc.ABC):
-    """A run has states, each with the `nodes` that it wants and the `points` that are still open."""
+    """A run has states, each with the `nodes` that it wants and the `points` that are still
+    open."""
 
     info: dict[str, Any]
     args: str | None  # a digest of the numbers among the further arguments of f

@@ -92,8 +92,7 @@ class Session:
                 raise ValueError(
                     f"{self.saver.path} holds the values of a different f, args or measure: "
                     f"{difference}. Give another file; or recheck=False to go on with these "
-                    "values, "
-                    "as for an f with noise"
+                    "values, as for an f with noise"
                 )
         run.args = digest
 
@@ -104,7 +103,8 @@ class Session:
             if not quiet and (count := run.forecast) - run.told >= _LONG:
                 quiet = True
                 logging.getLogger("pydnet").warning(
-                    "pydnet: this proof may take about %s million evaluations of f. A larger tolerance takes fewer",
+                    "pydnet: this proof may take about %s million evaluations of f. A larger "
+                    "tolerance takes fewer",
                     f"{float(f'{count / 1e6:.2g}'):,g}",
                 )
             saver.start(with_thread=self.running.executor is None)

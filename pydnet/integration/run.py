@@ -100,7 +100,7 @@ class Run(BaseRun):
     ) -> None:
         self._start(Options.checked(locals()))
 
-    @functools.wraps(__init__, ())
+    @functools.wraps(__init__, ())  # type: ignore[misc]
     def __new__(cls, *arguments: Any, **options: Any) -> Any:
         """A promised range gives a run of another kind, with the same methods."""
         if options.get("within") is None or cls is not Run:

@@ -109,8 +109,8 @@ class Measure(Frozen):
     def truncate(self, mass: float = 1e-15) -> Measure:
         """Return the measure in which each unbounded coordinate has lost its far tails.
 
-        Each tail loses the probability `mass`, before any map. This serves a model whose mean exists
-        only in practice, as with a normal in a denominator.
+        Each tail loses the probability `mass`, before any map. This serves a model whose mean
+        exists only in practice, as with a normal in a denominator.
 
         Examples
         --------

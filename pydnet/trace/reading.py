@@ -70,7 +70,8 @@ class Recording(NamedTuple):
 
     @property
     def is_rough(self) -> bool:
-        """Whether no derivative can be bounded: it may have a pole, or a kink in several coordinates."""
+        """Whether no derivative can be bounded: it may have a pole, or a kink in several
+        coordinates."""
         formula = self.builder.formula
         return bool(self.domains.faults) or any(
             map(formula.has_no_derivatives, formula.live(self.plain))
@@ -88,7 +89,8 @@ class Recording(NamedTuple):
     def notes(self) -> list[str]:
         """What a proof of it rests on."""
         return [
-            f"f may raise an error after the test in line {line}. The proof is of the formula that f computes when it does not"
+            f"f may raise an error after the test in line {line}. The proof is of the formula "
+            "that f computes when it does not"
             for line in sorted({x.lineno or 0 for x in self.builder.guards})
         ]
 

@@ -1,4 +1,5 @@
-"""The bounds of first order and the series' deviation, pinned where a fault would make them too small."""
+"""The bounds of first order and the series' deviation, pinned where a fault would make them too
+small."""
 
 import math
 

@@ -104,7 +104,8 @@ class Course:
         return sum(terms, Interval(np.zeros(self.outputs)))
 
     def intervals(self) -> tuple[Interval, Interval]:
-        """Return where the means surely lie, and the narrower place where they lie at the confidence."""
+        """Return where the means surely lie, and the narrower place where they lie at the
+        confidence."""
         rest = Interval.around(self.offset, self.bias)
         sure = sum((x.sure() for x in self.partitions), rest)
         sure = sure if self.known is None else sure.meet(self.known)
@@ -198,7 +199,8 @@ class Course:
         np.clip(cells.guess, cells.low, cells.high, out=cells.guess)
 
     def begin(self, left: int, is_fixed: bool, aim: Floats | None, sure_only: bool) -> None:
-        """Open the next sweep. `left` pairs may still be spent, and the half-widths `aim` are wanted."""
+        """Open the next sweep. `left` pairs may still be spent, and the half-widths `aim` are
+        wanted."""
         at, width = self.at, (known := self.intervals()[1]).hi - known.lo
         top = min(self.most_pairs, max((at.spent + left) // 8, min(left, 32), at.size))
         scale = np.maximum(width if aim is None else np.maximum(aim, width * 2.0**-10), 2.0**-900)
@@ -247,7 +249,8 @@ class Course:
         ]
 
     def open(self, saved: Sequence[tuple[Array, Floats]] = ()) -> None:
-        """Make the sweep that the position names, given the cell of each pair and the cells' weights."""
+        """Make the sweep that the position names, given the cell of each pair and the cells'
+        weights."""
         self.parts = [
             SweepPart(x, *pairs, (self.at.key, self.at.sweep, k, 1), self.checks)
             for k, (x, pairs) in enumerate(zip(self.partitions, saved or self._allotted()))
@@ -327,7 +330,8 @@ class Course:
                 self.effects[k] = sums if (known := self.effects[k]) is None else sums + known
 
     def forecast(self, pairs: float, with_ranges: bool = True) -> Floats:
-        """Guess the half-widths after so many pairs in all, if further cells gain as the last ones did."""
+        """Guess the half-widths after so many pairs in all, if further cells gain as the last ones
+        did."""
         at, now = self.at, np.array([self.at.deviation, self.at.largest])
         stages = math.log(max(min(pairs / 8, self.most_pairs) / at.size, 1), _GROWTH)
         with np.errstate(all="ignore"):

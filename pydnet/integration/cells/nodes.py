@@ -186,8 +186,9 @@ class CellNodes(BaseNodes):
             if (outside := (flat < low) | (flat > high)).any():
                 row, k = np.argwhere(outside)[0]
                 raise ValueError(
-                    f"{subject} {float(flat[row, k])!r} at x = {np.array2string(self.at(spans)[row], threshold=16)}, "
-                    f"which is outside within=({low[k]:g}, {high[k]:g}); give a range that holds every value"
+                    f"{subject} {float(flat[row, k])!r} at x = "
+                    f"{np.array2string(self.at(spans)[row], threshold=16)}, which is outside "
+                    f"within=({low[k]:g}, {high[k]:g}); give a range that holds every value"
                 )
             units = promised.units(shape) if log and units is None else units
         radii = np.zeros(flat.shape)

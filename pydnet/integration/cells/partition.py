@@ -16,7 +16,8 @@ _BOX_VALUES = 2**19  # ends of boxes that are made at once
 
 
 class Cells(NamedTuple):
-    """The last axis counts the cells, and a first one the outputs or the coordinates that are cut."""
+    """The last axis counts the cells, and a first one the outputs or the coordinates that are
+    cut."""
 
     sides: Array
     mass: Floats

@@ -1,4 +1,4 @@
-"""From a recorded formula to its ranges: where the tails end, and what that costs."""
+"""From a recorded formula to its ranges, with guesses of its size and of what matters."""
 
 from __future__ import annotations
 
@@ -11,24 +11,20 @@ import numpy as np
 
 from ..._core.types import Array, Floats
 from ..._support.interval import Interval
-from ..._support.logs import LARGEST_LOG, exp_up
+from ..._support.logs import LARGEST_LOG
 from ...measures import ProductMeasure
 from ...trace import Recording
-from ...trace.analysis.growth import log_past
-from ...trace.analysis.peaks import ceiling
 from ...trace.analysis.simplify import Simplifier
 from ...trace.compiled.evaluator import Evaluator
 from ...trace.formula.graph import UNIT
-from ...trace.formula.operations import enclosed
 from ...trace.record.ufuncs import LN2
 from ..planning.sampler import base_rule
-from .ranges import MOST_CUTS, FormulaRanges, symmetric_scales
+from .ranges import FormulaRanges
 from .refine import BINS, binned, importance_from
-from .sides import Sides, is_normal
+from .tails import cap, floor_for, reach_for
 
 _PILOT = 2**11, 2**22  # nodes at which the formula is looked at, and the most of their coordinates
 _CLIMB = 24, 2**7  # rounds and nodes of the search for the largest logarithm
-_DEPTHS = 24, 30, 36, 44, 56, 72, 100, 140, 200, 300, 450, 650, 880  # of a floor, in bits
 _FEW = 6  # coordinates, up to which cells can give many digits
 _NEGLIGIBLE = 2.0**-18, 2.0**-36  # bias over the spread of the values: in many coordinates, and few
 _SHORT = 2**8  # nodes of a formula that is tried in a second form
@@ -47,6 +43,7 @@ def _at(evaluator: Evaluator, x: Floats) -> Floats:
     return np.nan_to_num(ends.lo / 2 + ends.hi / 2, posinf=0, neginf=0)
 
 
+@np.errstate(all="ignore")
 def units_for(recordings: Sequence[Recording]) -> Array:
     """Return powers of two over which the exponentials are of ordinary size where they matter."""
     tops, generator = [], np.random.default_rng(0)
@@ -74,65 +71,7 @@ def units_for(recordings: Sequence[Recording]) -> Array:
     )
 
 
-def _floor(recording: Recording, roots: Sequence[int], allowed: Floats) -> tuple[float, Floats]:
-    """Return the largest floor whose bias is allowed, or else the least, with that bias."""
-    builder, laws = recording.builder, recording.builder.measure.laws
-    each = [laws.distinct[k] for k in laws.index.tolist()]
-    tails = {
-        each[i] for root in roots for i in builder.formula.supports[root] if not each[i].bounded
-    }
-    least = max((16 * law.u_slack() for law in tails if not is_normal(law)), default=0.0)
-    for floor in [2.0**-k for k in _DEPTHS if 2.0**-k >= least] or [least]:
-        depth = -math.log(floor) * (1 - 2.0**-40)
-        bias = np.array([exp_up(log_past(builder.ranges, root, each, depth)[0]) for root in roots])
-        if np.all(bias <= allowed):
-            break
-    return floor * bool(tails), bias
-
-
-def _pooling(ranges: FormulaRanges, allowed: Floats) -> tuple[float, Floats]:
-    """Return a reach for the long sums, and the bias that it adds."""
-    laws, sums, none = ranges.laws, ranges.sharp.sums, (0.0, np.zeros(len(allowed)))
-    if sums is None or not symmetric_scales(laws).any():
-        return none
-    sides = Sides(laws, ranges.floor).rows[laws.index]
-    box = ranges.on_cells(sides["low"][None], sides["high"][None], np.zeros(1, bool), 1)[:, 0].meet(
-        ranges.whole
-    )
-    if not np.all((width := box.hi - box.lo) < 1e200):
-        return none
-    # A cell keeps the ranges of the cells that it was cut from, so any of their sums may stray.
-    chances = 2 * len(sums.constants) * (MOST_CUTS + 1)
-    reach = math.sqrt(2 * math.log(max(chances * float(np.max(width / allowed)), 2)))
-    # The sums are those of the true coordinates, so a coordinate past the floor counts as a miss too.
-    missed = (Interval(reach) ** 2 * -0.5).exp() * chances + Interval(ranges.floor) * (
-        2 * len(laws.index)
-    )
-    return reach, (missed * (Interval(box.hi) - box.lo)).hi
-
-
-def _cap(recording: Recording, roots: Sequence[int], units: Array | None) -> None:
-    """Meet the range of each output with that of its recorded form, where likelihoods have an upper end."""
-    ranges, formula, recorded = (
-        recording.builder.ranges,
-        recording.builder.formula,
-        recording.roots.ravel().tolist(),
-    )
-    for k in [
-        k
-        for k in formula.live(recorded)
-        if formula.nodes[k].kind == "exp" and ranges[k].hi == math.inf
-    ][-_SHORT:]:
-        if (top := ceiling(ranges, formula.nodes[k].children[0])) < math.inf:
-            for place in (k, recording.builder.plain(k)):
-                ranges.narrow_to(place, Interval(-math.inf, top).exp())
-    for j, (k, root) in enumerate(zip(recorded, roots)):
-        own = ranges[k].minimum(ceiling(ranges, k))
-        ranges.narrow_to(
-            root, own if units is None else (own - enclosed(int(units.flat[j]) * LN2)).exp()
-        )
-
-
+@np.errstate(all="ignore")
 def ranges_for(
     recording: Recording,
     units: Array | None,
@@ -142,7 +81,8 @@ def ranges_for(
 ) -> FormulaRanges:
     """Return the ranges of a recorded f; with `units`, of its exponential over them.
 
-    `smooth` is a term of its one output with an enclosure of that term's mean. The cells leave it out.
+    `smooth` is a term of its one output with an enclosure of that term's mean. The cells leave it
+    out.
     """
     builder, formula, measure = (
         recording.builder,
@@ -155,7 +95,7 @@ def ranges_for(
             formula.sum([(k, UNIT)], -unit * LN2) for k, unit in zip(own, units.ravel().tolist())
         )
         roots = [builder.plain(formula.apply("exp", k)) for k in shifted]
-    _cap(recording, roots, units)
+    cap(recording, roots, units)
     total, offset = roots, Interval(np.zeros(len(roots)))
     if smooth is not None:
         roots = own = [builder.plain(builder.difference(roots[0], smooth[0]))]
@@ -214,7 +154,7 @@ def ranges_for(
     bounded = bool(np.isfinite(whole.magnitude).all())
     if bounded and not ranges.sharp.sums:  # its cells may reach to infinity
         return ranges
-    record["floor"], bias = _floor(recording, roots, allowed / 8)
+    record["floor"], bias = floor_for(recording, roots, allowed / 8)
     if bounded:
         bias = np.minimum(
             bias, ((Interval(whole.hi) - whole.lo) * record["floor"] * (2 * measure.s)).hi
@@ -227,5 +167,5 @@ def ranges_for(
             "truncate the marginals with measure.truncate()",
         )
     ranges = ranges.but(floor=record["floor"])
-    reach, more = _pooling(ranges, allowed)
+    reach, more = reach_for(ranges, allowed)
     return ranges.but(reach=reach, bias=(Interval(bias) + more).hi.tolist())

@@ -1,8 +1,9 @@
-"""The range of a formula on cells."""
+"""What is known of the range of f: enclosures of its formula on cells, or a promise."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,16 +12,20 @@ from ..._support import checks
 from ..._support.frozen import Frozen, cached
 from ..._support.interval import Interval
 from ...measures.core.marginal_set import MarginalSet
+from ...measures.joint.strata import Stratum
 from ...measures.univariate.piecewise import Uniform
 from ...trace.compiled.evaluator import Evaluator, Floor
 from ...trace.formula.errors import Origin
 from ...trace.formula.graph import Formula
+from ..problem.estimand import Estimand
+from ..problem.within import Promised
 
 MOST_CUTS = 2**15  # that lead to one cell: no mass is below 2^-900, and each cut takes a share
 
 
 def symmetric_scales(laws: MarginalSet) -> Floats:
-    """Return a sigma for each coordinate with E exp(t (X - median)) <= exp(sigma^2 t^2 / 2), or 0."""
+    """Return a sigma for each coordinate with E exp(t (X - median)) <= exp(sigma^2 t^2 / 2), or
+    0."""
     scales = [
         (x.b - x.a) * 0.28868 if isinstance(x, Uniform) else x.normal_scale() or 0.0
         for x in laws.distinct
@@ -31,9 +36,10 @@ def symmetric_scales(laws: MarginalSet) -> Floats:
 class FormulaRanges(Frozen):
     """Encloses the outputs of a formula, whose coordinates stay within a `floor` of probability.
 
-    A long sum of whole, symmetric coordinates lies within `reach` deviations of its middle, but for a
-    probability of 2 exp(-reach^2 / 2). Values are clipped to the range that this gives, and `bias`
-    pays for that and for the floor. `record` is plain data, from `prepare.ranges_for` or a file.
+    A long sum of whole, symmetric coordinates lies within `reach` deviations of its middle, but for
+    a probability of 2 exp(-reach^2 / 2). Values are clipped to the range that this gives, and
+    `bias` pays for that and for the floor. `record` is plain data, from `prepare.ranges_for` or a
+    file.
     """
 
     record: dict[str, Any]
@@ -100,3 +106,19 @@ class FormulaRanges(Frozen):
             sums = self.sharp.sums.around(*near, pooled * scales, self.record["reach"])
         forms = self.sharp(low, high, workers, sums).ends.T.reshape(-1, len(self.bias), len(low))
         return Interval(forms.real.max(axis=0), forms.imag.min(axis=0))
+
+
+class Setting(NamedTuple):
+    """What a run is about. It has the formulas, the promise, or both."""
+
+    strata: Sequence[Stratum]
+    formulas: Sequence[FormulaRanges] | None
+    promised: Promised | None
+    estimand: Estimand
+    sure_only: bool = False
+    stands_in: bool = False  # for a proof from derivatives, whose fields the result fills too
+    notes: tuple[str, ...] = ()
+    known: Sequence[
+        list[float]
+    ] = ()  # the lower and the upper ends that another proof gives the means
+    restated: Sequence[Sequence[int]] = ()  # coordinates of each part; see `Stratum.in_normals`

@@ -1,4 +1,5 @@
-"""Which cells to cut, in which side, and how often to sample each. A poor choice only costs digits."""
+"""Which cells to cut, in which side, and how often to sample each. A poor choice only costs
+digits."""
 
 from __future__ import annotations
 
@@ -25,7 +26,8 @@ _ROUNDS = 64
 
 
 def binned(points: Floats, weights: Floats, columns: Floats) -> Floats:
-    """Return, for each coordinate and bin, the sums of the weights times 1, the columns and their squares."""
+    """Return, for each coordinate and bin, the sums of the weights times 1, the columns and their
+    squares."""
     columns = columns / np.maximum(np.abs(columns).max(axis=0), math.ulp(0))
     columns = columns - np.average(columns, 0, weights)
     columns = columns / np.maximum(np.abs(columns).max(axis=0), math.ulp(0))
@@ -81,7 +83,8 @@ class Refiner:
         )
 
     def cut(self, places: Array, weights: Floats | None = None) -> int:
-        """Cut the cells that can be, and count them. With the outputs' `weights`, it is for their ranges."""
+        """Cut the cells that can be, and count them. With the outputs' `weights`, it is for their
+        ranges."""
         partition, lengths = self.partition, self._lengths(places, weights is not None)
         places, lengths = places[able := lengths.any(axis=0)], lengths[:, able]
         if not len(places):
@@ -120,7 +123,8 @@ def oscillation(cells: tuple[Array, ...], weights: Floats) -> Floats:
 def shares(
     partitions: Sequence[Partition], weights: Floats, risk_per_pair: float
 ) -> tuple[list[Floats], float]:
-    """Return the share of the pairs for each cell, and the part of the half-width that the ranges cause.
+    """Return the share of the pairs for each cell, and the part of the half-width that the ranges
+    cause.
 
     The half-width is about sqrt(2 r) sum(mass deviation) + r sum(mass range).
     """

@@ -28,7 +28,7 @@ from . import storage
 from .course import Course, Position
 from .nodes import CellNodes, Checks
 from .partition import Partition
-from .setting import Setting
+from .ranges import Setting
 from .verdict import Standing, report, standing
 
 _PLAIN_N = 2**14  # evaluations, with no n and no tolerance
@@ -177,7 +177,8 @@ class CellRun(BaseRun):
         return self
 
     def may_reach(self, evaluations: int) -> bool:
-        """Guess whether so many evaluations would meet the tolerance, if the ranges narrow enough."""
+        """Guess whether so many evaluations would meet the tolerance, if the ranges narrow
+        enough."""
         assert self._standing is not None and self._standing.hope is not None
         widths = self.course.forecast(max(evaluations / 2, 1), with_ranges=False)
         return self._standing.is_met or bool(np.all(widths <= self._standing.hope))
@@ -231,7 +232,8 @@ class CellRun(BaseRun):
         return float(np.max(self._standing.radius)) if self._standing and self.told else None
 
     def witnesses(self) -> list[Witnesses]:
-        """Return the first values of a black box, by which it is recognised. A formula has a digest."""
+        """Return the first values of a black box, by which it is recognised. A formula has a
+        digest."""
         course, first = self.course, self._first
         if (
             first is None
@@ -259,7 +261,8 @@ class CellRun(BaseRun):
     def _aim_at(self, goal: Goal) -> None:
         if not goal.has_tolerance and goal.n is not None and goal.n < 2 * self.course.at.spent:
             raise ValueError(
-                f"n must be at least {2 * self.course.at.spent}, which the run has reached, not {goal.n}"
+                f"n must be at least {2 * self.course.at.spent}, which the run has reached, not "
+                f"{goal.n}"
             )
         if self._shape is not None:
             standing(self.course, self.setting.estimand, goal, self._shape, self.setting.sure_only)

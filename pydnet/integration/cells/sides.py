@@ -1,7 +1,7 @@
 """The sides of cells: intervals of probability, and the values that a marginal has on them.
 
-A side is measured from the nearer end of [0, 1], so that a far tail keeps its digits. With a `floor`,
-an unbounded coordinate stays at the quantile of that probability once it is past it.
+A side is measured from the nearer end of [0, 1], so that a far tail keeps its digits. With a
+`floor`, an unbounded coordinate stays at the quantile of that probability once it is past it.
 """
 
 from __future__ import annotations
@@ -31,7 +31,8 @@ def is_normal(law: Law) -> bool:
 
 
 def values_between(law: Law, start: Floats, stop: Floats, upper: Any, floor: float) -> Interval:
-    """Enclose the quantiles whose probability, counted from the upper or the lower end, lies between two others."""
+    """Enclose the quantiles whose probability, counted from the upper or the lower end, lies
+    between two others."""
     if is_normal(law):
         ndtri = OPERATIONS["ndtri"].value
         edge = ndtri(Interval(floor)) if floor else Interval(-math.inf, -1e300)
@@ -62,7 +63,8 @@ class Sides:
         self.rows = rows
 
     def _complete(self, rows: Array) -> None:
-        """Fill in the values. `core` is the length over which most of the mass lies; 0 if it cannot be cut."""
+        """Fill in the values. `core` is the length over which most of the mass lies; 0 if it cannot
+        be cut."""
         for k in np.unique(rows["law"]).tolist():
             law, own = self.laws[k], rows["law"] == k
             start, stop, upper = rows["start"][own], rows["stop"][own], rows["upper"][own]

@@ -22,8 +22,7 @@ from ..proof.bernstein import Bernstein
 from ..storage.saved import Fingerprint, refusal
 from .course import Course, Position
 from .partition import Cells
-from .ranges import FormulaRanges
-from .setting import Setting
+from .ranges import FormulaRanges, Setting
 from .sides import SIDE
 
 KIND, FORMAT_VERSION = "cell run", 1

@@ -1,8 +1,9 @@
-"""One sweep: pairs of nodes that are spread over the cells, and the unbiased estimate that they give.
+"""One sweep: pairs of nodes that are spread over the cells, and the unbiased estimate that they
+give.
 
-A cell that expects `rate` pairs adds mass * guess to the estimate, and for each pair that it gets the
-term mass / rate * (mean of the pair - guess). It gets the whole part of its rate for certain. The
-other pairs each draw their cell independently.
+A cell that expects `rate` pairs adds mass * guess to the estimate, and for each pair that it gets
+the term mass / rate * (mean of the pair - guess). It gets the whole part of its rate for certain.
+The other pairs each draw their cell independently.
 """
 
 from __future__ import annotations

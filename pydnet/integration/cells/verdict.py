@@ -15,13 +15,14 @@ from ..results.display import plain
 from ..results.report import warn
 from ..results.result import IntegrationResult
 from .course import Course
-from .setting import Setting
+from .ranges import Setting
 
 _STEP = 2.0**-20  # of a mean, to see how the result depends on it
 
 
 class Standing(NamedTuple):
-    """`aim` and `hope` are half-widths of the means: for the tolerance, and if the result were as large as it may be."""
+    """`aim` and `hope` are half-widths of the means: for the tolerance, and if the result were as
+    large as it may be."""
 
     means: Floats
     estimate: Array
@@ -121,8 +122,9 @@ def report(
             else f"max_n = {goal.max_n:,} would not be enough"
         )
         alarms.append(
-            f"the tolerance was not met: the proved half-width is {widest:.2g} after {evaluations:,} evaluations, "
-            f"{f'and {why}' if early else 'which is max_n'}. Raise the tolerance{' or max_n' * (not setting.sure_only or not early)}, "
+            f"the tolerance was not met: the proved half-width is {widest:.2g} after "
+            f"{evaluations:,} evaluations, {f'and {why}' if early else 'which is max_n'}. Raise "
+            f"the tolerance{' or max_n' * (not setting.sure_only or not early)}, "
             + (
                 "or use prove=True"
                 if setting.sure_only
@@ -150,8 +152,9 @@ def report(
         )
     ):
         alarms.append(
-            f"the proved half-width {widest:.2g} is true but of little use, since the range of f is far wider than its values. "
-            "More evaluations may narrow it; the estimated interval of a call without a proof may say more"
+            f"the proved half-width {widest:.2g} is true but of little use, since the range of f "
+            "is far wider than its values. More evaluations may narrow it; the estimated "
+            "interval of a call without a proof may say more"
         )
     if alarms:
         warn(". Also, ".join(alarms))
@@ -180,7 +183,8 @@ def report(
         guarantee=guarantee,
         notes=(*_notes(course, setting), *alarms),
         replicate_means=setting.estimand.reported(now.means, setting.estimand.units)[None],
-        method=f"mirrored pairs in {course.cell_count:,} cell{'s' * (course.cell_count > 1)}, each with a range of f",
+        method=f"mirrored pairs of nodes in {course.cell_count:,} cell"
+        + "s" * (course.cell_count > 1),
         had_tolerance=goal.has_tolerance,
         names=setting.strata[0].names,
         outputs=None if setting.estimand.of else outputs,

@@ -57,8 +57,7 @@ def sensitivity(
         Give each pair an index too.
     adapt : bool, optional
         True is for an f that is dear: it spends seconds on fitting a polynomial, and a smooth f
-        then
-        takes a few thousand evaluations. With `n` alone, it takes 8 n.
+        then takes a few thousand evaluations. With `n` alone, it takes 8 n.
     rng, confidence, max_n, vectorized, args, workers, executor, progress, checkpoint, nan_policy,
     recheck
         As for `integrate`.

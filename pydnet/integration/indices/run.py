@@ -372,9 +372,8 @@ class SensitivityRun:
             )
         if blurred > (goal.absolute.min() if goal.has_tolerance else ATOL):
             alarms.append(
-                "an output varies so little that the rounding of its values may move its "
-                "indices by "
-                f"{blurred:.1g}; subtract a typical value within f, or use float64"
+                "an output varies so little that the rounding of its values may move its indices "
+                f"by {blurred:.1g}; subtract a typical value within f, or use float64"
             )
         if alarms:
             warn(". Also, ".join(alarms))

@@ -13,8 +13,8 @@ from ...trace import NotProvableError, Recording, recording_of
 from ...trace.formula.errors import Origin
 from ..base_run import BaseRun
 from ..cells.prepare import ranges_for, units_for
+from ..cells.ranges import Setting
 from ..cells.run import CellRun
-from ..cells.setting import Setting
 from ..cells.storage import holds_cells
 from ..evaluation.integrand import Integrand
 from ..problem.goal import Goal
@@ -42,7 +42,8 @@ def _recorded(options: Options, integrand: Integrand) -> list[Recording]:
 
 
 def _setting(options: Options, integrand: Integrand, given: Sequence[Recording]) -> Setting:
-    """Return the ranges of f. Coordinates whose ends are its poles are read as formulas of normals."""
+    """Return the ranges of f. Coordinates whose ends are its poles are read as formulas of
+    normals."""
     strata, recordings, restated = (
         list(options.strata),
         list(given),

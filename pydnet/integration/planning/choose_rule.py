@@ -179,7 +179,8 @@ def _tolerances(
 
 
 class SmoothPlan:
-    """The kind of proof and the size that serve a goal. Without a tolerance, the rule is built last."""
+    """The kind of proof and the size that serve a goal. Without a tolerance, the rule is built
+    last."""
 
     def __init__(self, options: Options, recordings: Sequence[Recording]) -> None:
         strata, goal = options.strata, options.goal
@@ -249,13 +250,15 @@ class SmoothPlan:
             "try prove=True": len(options.prove) == 1,
         }
         raise Origin("the function").refusal(
-            f"has no finite {' or '.join(self._provers)} bound with this rule and measure ({notes})",
+            f"has no finite {' or '.join(self._provers)} bound with this rule and measure "
+            f"({notes})",
             ", or ".join(advice for advice, applies in remedies.items() if applies),
         )
 
     @property
     def outlook(self) -> tuple[int, float, bool]:
-        """The points of all parts, about the bound on the means that they give, and whether it is sure."""
+        """The points of all parts, about the bound on the means that they give, and whether it is
+        sure."""
         prover, confidence = self._provers[self.kind], self._options.goal.confidence
         bound = prover.at(self._tried).least(confidence)
         if self._tried < self.n and bound:

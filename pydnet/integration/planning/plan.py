@@ -42,8 +42,8 @@ def _keys(base: Rule, count: int, generator: np.random.Generator) -> Words:
 def _is_bulk(options: Options, width: int) -> bool:
     """Tell whether a call only wants the plain means of many nodes.
 
-    Linear scrambles then serve: they have the variance of Owen's, at a fraction of the cost. Stopping
-    rules and pilots keep Owen's, whose errors are nearly normal.
+    Linear scrambles then serve: they have the variance of Owen's, at a fraction of the cost.
+    Stopping rules and pilots keep Owen's, whose errors are nearly normal.
     """
     goal, features = options.goal, options.features()
     special = any(

@@ -1,7 +1,8 @@
-"""An interval that holds after every sweep at once. docs/proofs.md derives it.
+"""An interval that holds after every sweep at once. docs/cells.md derives it.
 
-A sweep is an unbiased estimate S of the integral I: a guess, plus independent terms whose size is at
-most B. For any lambda in [0, 1) that is chosen before it, with probability 1 - risk and for all K,
+A sweep is an unbiased estimate S of the integral I: a guess, plus independent terms whose size is
+at most B. For any lambda in [0, 1) that is chosen before it, with probability 1 - risk and for all
+K,
 
     | sum_k lambda_k / B_k (S_k - I) | <= ln(2 / risk) + sum_k psi(lambda_k) sum (term / B_k)^2,
 
@@ -38,7 +39,8 @@ class Bernstein(NamedTuple):
     def added(
         self, share: Floats, largest: Floats, estimate: Interval, squares: Floats
     ) -> Bernstein:
-        """Take in a sweep, given lambda, B, an enclosure of S and a bound on the sum of (term / B)^2."""
+        """Take in a sweep, given lambda, B, an enclosure of S and a bound on the sum of (term /
+        B)^2."""
         weight = share / largest
         share_used = Interval(weight) * largest
         psi = (-(1 - share_used).log() - share_used).minimum(share_used**2 / (2 * (1 - share_used)))

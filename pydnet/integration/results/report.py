@@ -130,10 +130,8 @@ def _useless(fields: dict[str, Any], plan: Plan, statistics: Statistics) -> list
     what = "size of the result" if plan.estimand.is_function else "spread of the values of f"
     return [
         f"the proved bound {min(radii):.2g} is true but of little use: it exceeds {spread:.2g}, "
-        "the "
-        f"{what}. f "
-        "may be steep or large where no node lies; the estimated interval of a call without a "
-        "proof may say more"
+        f"the {what}. f may be steep or large where no node lies; the estimated interval of a "
+        "call without a proof may say more"
     ]
 
 

@@ -1,8 +1,7 @@
 """One part of a measure in a run: its plain sampler, and what pilots have put beside it.
 
 A technique is a pilot, which gives a choice; a trial of that choice against the sampler in use;
-and,
-if it wins, a sampler with fresh scrambles. So the values that choose never enter the estimate.
+and, if it wins, a sampler with fresh scrambles. So the values that choose never enter the estimate.
 """
 
 from __future__ import annotations

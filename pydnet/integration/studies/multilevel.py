@@ -21,7 +21,7 @@ from ..evaluation.integrand import Integrand
 from ..execution import Local
 from ..problem.estimand import Estimand
 from ..problem.options import Options
-from ..results.display import Tabulated, plain, text
+from ..results.display import Tabulated, plain, rounded, span, text
 from ..results.report import warn
 from ..run import Run
 from ..storage import bundle
@@ -85,12 +85,20 @@ class MultilevelResult(Tabulated):
         rows: list[tuple[str, ...]] = [
             ("level", "estimate", "standard error", "evaluations", "cost")
         ]
-        for k, estimate, error, count, cost in self.levels:
-            rows.append(
-                (str(k), text(estimate, 8), text(error, 2), f"{count:,}", f"{count * cost:.3g}")
+
+        def shown(estimate: Any, error: Any) -> tuple[str, str]:
+            return text(estimate, 6) if np.ndim(estimate) else rounded(estimate, error), text(
+                error, 2
             )
-        sums = text(self.estimate, 8), text(self.standard_error, 2), f"{self.evaluations:,}"
-        ends = " to ".join(text(end, 8) for end in self.interval)
+
+        for k, estimate, error, count, cost in self.levels:
+            rows.append((str(k), *shown(estimate, error), f"{count:,}", f"{count * cost:.3g}"))
+        sums = *shown(self.estimate, self.standard_error), f"{self.evaluations:,}"
+        ends = (
+            " to ".join(text(x, 6) for x in self.interval)
+            if np.ndim(self.estimate)
+            else span(*self.interval)
+        )
         return [
             *rows,
             ("all", *sums, f"{self.cost:.3g}"),

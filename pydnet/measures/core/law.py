@@ -97,7 +97,8 @@ class Law(Frozen):
         return None
 
     def as_moved(self) -> tuple[Law, float, float] | None:
-        """Return a law, loc and scale such that this one's nodes have the bits of loc + scale times its."""
+        """Return a law, loc and scale such that this one's nodes have the bits of loc + scale times
+        its."""
         return None
 
     def key(self) -> Hashable:

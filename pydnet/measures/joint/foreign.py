@@ -145,7 +145,6 @@ def way_in(given: Any) -> str:
     if isinstance(given, np.ndarray | float | list) or axes_of(given):
         return (
             ". For samples, give Marginal.from_samples(column) for each input, and a Copula if "
-            "they "
-            "depend on each other"
+            "they depend on each other"
         )
     return ""

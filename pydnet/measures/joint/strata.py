@@ -117,7 +117,8 @@ class Stratum(NamedTuple):
         return self.product.laws, *(self.transform.laws if self.transform else ())
 
     def in_normals(self, coordinates: Sequence[int]) -> Stratum:
-        """Return the same measure with some coordinates as formulas of normals, if they have any."""
+        """Return the same measure with some coordinates as formulas of normals, if they have
+        any."""
         laws = self.product.laws
         own = {i: laws.distinct[laws.index[i]] for i in coordinates}
         if not (own := {i: law for i, law in own.items() if law.is_formula_of_normal}):

@@ -201,15 +201,17 @@ def identity(given: Any) -> Hashable | None:
 def is_unchanged(given: Any) -> bool:
     """Tell whether none of the methods of a frozen distribution has been replaced."""
     own = vars(given.dist)
+    kind: Any = type(given.dist)
     return vars(given).keys() <= _FROZEN_ATTRIBUTES and not any(
-        callable(own[name]) for name in _attributes(type(given.dist))[0].intersection(own)
+        callable(own[name]) for name in _attributes(kind)[0].intersection(own)
     )
 
 
 def _family_identity(given: Any) -> Hashable | None:
     from scipy import stats
 
-    kind, own = type(given.dist), vars(given.dist)
+    own = vars(given.dist)
+    kind: Any = type(given.dist)
     if type(vars(stats).get(str(own.get("name")))) is not kind or not is_unchanged(given):
         return None
     # Settings, such as levy_stable's parameterization, may also be left to the class.
@@ -219,7 +221,7 @@ def _family_identity(given: Any) -> Hashable | None:
 
 
 @functools.cache
-def _attributes(kind: type) -> tuple[frozenset[str], list[str]]:
+def _attributes(kind: Any) -> tuple[frozenset[str], list[str]]:
     """Return all that a family has, and those of its own that are settings."""
     settings = [name for name, x in vars(kind).items() if name[0] != "_" and not callable(x)]
     return frozenset(dir(kind)), settings

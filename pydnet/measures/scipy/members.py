@@ -33,7 +33,8 @@ class Unfrozen(NamedTuple):
 
 
 class Member(SciPyMarginal):
-    """loc + scale times a standard law that has passed its checks. The rest is made on first use."""
+    """loc + scale times a standard law that has passed its checks. The rest is made on first
+    use."""
 
     smooth = atomless = True
     _unit: SciPyMarginal
@@ -57,7 +58,7 @@ class Member(SciPyMarginal):
         return self._unit, self._standard.loc, self._standard.scale
 
     @cached
-    def _source(self) -> Adapter:  # type: ignore[override]
+    def _source(self) -> Adapter:
         from scipy import stats
 
         name, shapes, loc, scale = self._standard
@@ -70,24 +71,25 @@ class Member(SciPyMarginal):
 
     @property
     def _ends(self) -> tuple[float, float]:  # type: ignore[override]
-        return self._unit._ends
+        return self._unit._ends  # noqa: SLF001
 
     @cached
     def end_errors(self) -> tuple[float, ...]:  # type: ignore[override]
         return known_facts.moved_end_errors(self, (self._unit.a, self._unit.b), *self._standard[1:])
 
     @cached
-    def proved_tails(self) -> Any:  # type: ignore[override]
+    def proved_tails(self) -> Any:
         return (None, None) if self.bounded else tail_formulas.envelopes(*self._standard)
 
     @property
-    def _residual(self) -> float:  # type: ignore[override]
-        return self._unit._residual
+    def _residual(self) -> float:
+        return self._unit._residual  # noqa: SLF001
 
     def without_pieces(self) -> Law:
         state = Frozen.__getstate__(self) | {"_standard": None, "smooth": True, "atomless": True}
         names = "_source", "name", "_ends", "end_errors", "proved_tails"
-        return SciPyMarginal._with(**state | {name: getattr(self, name) for name in names})
+        state |= {name: getattr(self, name) for name in names}
+        return SciPyMarginal._with(**state)  # noqa: SLF001
 
 
 class Families:
@@ -98,7 +100,8 @@ class Families:
         self._members: dict[Hashable, Member] = {}
 
     def member(self, given: Any) -> Member | None:
-        """Return the law of a distribution, if it is an ordinary member of a family that came before."""
+        """Return the law of a distribution, if it is an ordinary member of a family that came
+        before."""
         if type(getattr(given, "dist", None)) not in fitted_kinds():
             return None
         if not isinstance(given, Unfrozen) and not (hasattr(given, "kwds") and is_unchanged(given)):

@@ -59,7 +59,8 @@ def _fitted(values: Floats) -> tuple[Floats, Floats]:
 
 @functools.cache
 def _octave_matrices() -> tuple[Floats, Floats, Floats]:
-    """Return the places in an octave, and the maps from values there to their fit and to that at the pieces' places."""
+    """Return the places in an octave, and the maps from values there to their fit and to that at
+    the pieces' places."""
     count, size = _OCTAVE
     places = np.round((1 - np.cos(np.pi * np.arange(size) / (size - 1))) * 2**19) / 2**20
     fine = ((np.arange(1 << BITS)[::-1, None] + _PLACES) / (1 << BITS)).ravel()

@@ -166,8 +166,8 @@ class _Tails:
 def log_past(ranges: Ranges, root: int, laws: Sequence[Law], depth: float) -> tuple[float, float]:
     """Bound ln of the change in a node's mean if no coordinate goes past a depth in its tails.
 
-    They differ only if some coordinate lies past it, and then by at most twice the node's size. Also
-    returns ln of a bound on its distance from some constant, up to the depth.
+    They differ only if some coordinate lies past it, and then by at most twice the node's size.
+    Also returns ln of a bound on its distance from some constant, up to the depth.
     """
     tails = sum(len(laws[i].unbounded_sides) for i in ranges.formula.supports[root])
     size, depths = float(ranges[root].magnitude), depth * SHELLS

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from fractions import Fraction
 
 from ..._support.interval import Interval
 from ..formula.graph import UNIT
@@ -17,7 +18,7 @@ def ceiling(ranges: Ranges, root: int) -> float:
     """
     nodes, factors, heap, total = ranges.formula.nodes, {root: UNIT}, [-root], Interval(0.0)
     above: dict[int, int] = {}  # a term that is the exponential or the logarithm of a node
-    leaves = {}
+    leaves: dict[int, Fraction] = {}
     while heap:
         node, factor = nodes[place := -heapq.heappop(heap)], factors[place]
         if (other := above.get(place)) is not None and other in leaves:

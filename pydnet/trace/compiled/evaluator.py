@@ -49,7 +49,8 @@ class Sums(Frozen):
     def around(
         self, low: Floats, high: Floats, scales: Floats | None = None, reach: float = 0
     ) -> tuple[Floats, Floats]:
-        """Return the ends of the sums on boxes; widened by `reach` times the length of the terms' scales."""
+        """Return the ends of the sums on boxes; widened by `reach` times the length of the terms'
+        scales."""
         slack, zeros = (len(self.matrix) + 8) * EPS, np.zeros(len(self.constants))
         with np.errstate(all="ignore"):
             # In any order, k terms err by at most k roundings of their sizes.
@@ -76,7 +77,8 @@ class Sums(Frozen):
 
 
 class Evaluator(Frozen):
-    """Encloses some nodes. If `sharp`, by mean value forms too; that takes about five times as long.
+    """Encloses some nodes. If `sharp`, by mean value forms too; that takes about five times as
+    long.
 
     A box on which a floor may be broken gets the whole line.
     """

@@ -83,7 +83,8 @@ class MeanValueForms:
         return values
 
     def _slopes(self, place: int, values: Mapping[int, int], outer: int) -> list[int]:
-        """Return `outer` times the derivative of a node by each child; at a pole, the whole line."""
+        """Return `outer` times the derivative of a node by each child; at a pole, the whole
+        line."""
         emit, node, product = (
             self.translator.emit,
             self.formula.nodes[place],
@@ -132,7 +133,8 @@ class MeanValueForms:
         region, variables = self._region(top)
         if not variables:
             return known[top]
-        # The slopes must hold on the whole box of the leaves, so no narrowed inner value may be used.
+        # The slopes must hold on the whole box of the leaves, so no narrowed inner value may be
+        # used.
         slopes, forms = self._gradient(region, self._through(region, known)), []
         for side in (-1, 1):
             # A concave function lies below its tangent, and a convex one above it.
@@ -159,7 +161,8 @@ class MeanValueForms:
         return slopes
 
     def _curvature(self, region: Sequence[int], variables: Sequence[int]) -> float:
-        """Return 1 if a region is convex in its variables, -1 if concave, 0 if linear, and else NaN."""
+        """Return 1 if a region is convex in its variables, -1 if concave, 0 if linear, and else
+        NaN."""
         bends: dict[int, float] = dict.fromkeys(
             variables, 0.0
         )  # what is absent is constant in them

@@ -23,8 +23,8 @@ UNIT, ZERO = Fraction(1), Fraction(0)
 
 class Node(NamedTuple):
     """An "input"; a "sum" of `constant` and numbers times children; a "product" of the children to
-    the power of their numbers; one of the `OPERATIONS`, of its one child; the "max" of its children;
-    or "where" the first child is positive the second, and else the third."""
+    the power of their numbers; one of the `OPERATIONS`, of its one child; the "max" of its
+    children; or "where" the first child is positive the second, and else the third."""
 
     kind: str
     children: tuple[int, ...] = ()
@@ -136,7 +136,8 @@ class Formula:
         return kind in CHOICES or (kind in OPERATIONS and OPERATIONS[kind].rough)
 
     def has_no_derivatives(self, place: int) -> bool:
-        """Tell whether a node is rough, and cannot be kept whole as a function of one coordinate."""
+        """Tell whether a node is rough, and cannot be kept whole as a function of one
+        coordinate."""
         return self.nodes[place].kind in CHOICES or (
             self.is_rough(place) and len(self.supports[place]) > 1
         )

@@ -49,11 +49,13 @@ class Builder:
             return self.formula.evaluate([node], self._samples, Intervals())[0]
 
     def plain(self, node: int) -> int:
-        """Simplify a node, unless it ends a long chain of steps, whose sums would all be written out."""
+        """Simplify a node, unless it ends a long chain of steps, whose sums would all be written
+        out."""
         return self.simplified(node) if self.formula.depths[node] <= DEEP else node
 
     def side(self, node: int, strictly: bool = False) -> int:
-        """Return 1 if a node is never negative, -1 if it is never positive, and 0 if that is not known.
+        """Return 1 if a node is never negative, -1 if it is never positive, and 0 if that is not
+        known.
 
         `strictly` asks that it is not 0 either, with probability 1.
         """

@@ -28,7 +28,8 @@ class Fault(NamedTuple):
         what = "have a pole" if self.is_pole else "leave its domain"
         remedy = "narrow the range of the marginals to keep clear of it"
         error = self.origin.refusal(
-            f"may {what} on the support: its argument lies in [{self.ends[0]:.3g}, {self.ends[1]:.3g}]",
+            f"may {what} on the support: its argument lies in [{self.ends[0]:.3g}, "
+            f"{self.ends[1]:.3g}]",
             f"use measure.truncate() if only the far tails reach it, or {remedy}"
             if self.has_tails
             else remedy,

@@ -1,4 +1,5 @@
-"""What a condition on x makes of an array: a selection of its entries, or a test of all its rows."""
+"""What a condition on x makes of an array: a selection of its entries, or a test of all its
+rows."""
 
 from __future__ import annotations
 
@@ -33,7 +34,8 @@ def _opened(array: Any, index: Any) -> tuple[Any, tuple[Any, ...]]:
 
 
 class Selected(NDArrayOperatorsMixin):
-    """x[mask]. It keeps all of x, and may go through whatever treats each selected entry by itself."""
+    """x[mask]. It keeps all of x, and may go through whatever treats each selected entry by
+    itself."""
 
     __slots__ = "mask", "whole"
 

@@ -30,7 +30,8 @@ _RAISE = dis.opmap["RAISE_VARARGS"]
 
 
 def _is_meant(error: Exception) -> bool:
-    """Tell whether the user's own `raise` or `assert` gave an error, and no failure of the record."""
+    """Tell whether the user's own `raise` or `assert` gave an error, and no failure of the
+    record."""
     last = error.__traceback__
     while last and last.tb_next:
         last = last.tb_next

@@ -1,9 +1,9 @@
 """Putting the stand-ins in place for one call of f.
 
-NumPy has no hook for `np.zeros` or `np.asarray`, nor have `math` and `scipy.stats`. So where a plain
-record fails, their names are rebound while f is called again. Other threads, and the libraries' own
-code, get the original functions throughout. NumPy's module is never changed, since compiled code takes
-what `np.empty` gives on trust: the modules of f get a stand-in for it.
+NumPy has no hook for `np.zeros` or `np.asarray`, nor have `math` and `scipy.stats`. So where a
+plain record fails, their names are rebound while f is called again. Other threads, and the
+libraries' own code, get the original functions throughout. NumPy's module is never changed, since
+compiled code takes what `np.empty` gives on trust: the modules of f get a stand-in for it.
 """
 
 from __future__ import annotations
@@ -172,7 +172,8 @@ class _Type(metaclass=_AsType):
 
 
 class _Extreme:
-    """`np.maximum` or `np.minimum`, whose `reduce` would make objects of a list of recorded arrays."""
+    """`np.maximum` or `np.minimum`, whose `reduce` would make objects of a list of recorded
+    arrays."""
 
     def __init__(self, ufunc: Any) -> None:
         self._ufunc = ufunc
@@ -205,7 +206,8 @@ class _NumPy:
 
 @contextlib.contextmanager
 def patched(tape: Tape) -> Iterator[None]:
-    """Rebind the names in the libraries, and those that the modules of f have imported from them."""
+    """Rebind the names in the libraries, and those that the modules of f have imported from
+    them."""
     live, switches = [threading.get_ident()], {}
     with _LOCK, contextlib.ExitStack() as undo:
         undo.callback(live.clear)  # a name that f keeps is the original from then on
@@ -223,11 +225,9 @@ def patched(tape: Tape) -> Iterator[None]:
                 names["type"] = _Type
             for name, value in list(names.items()):
                 bound = type(value) is types.MethodType
-                if (
-                    switch := _NumPy(switches)
-                    if value is np
-                    else switches.get(id(value.__func__ if bound else value))
-                ):
+                switch: Any = switches.get(id(value.__func__ if bound else value))
+                if switch or value is np:
                     undo.callback(names.__setitem__, name, value)
-                    names[name] = types.MethodType(switch, value.__self__) if bound else switch
+                    own = types.MethodType(switch, value.__self__) if bound else switch
+                    names[name] = own or _NumPy(switches)
         yield
