@@ -18,6 +18,7 @@ napoleon_use_ivar, napoleon_use_param, napoleon_use_rtype = True, False, False
 suppress_warnings = ["ref.python"]  # the s of a shape (n, s) is taken for a name
 autodoc_default_options = {
     "members": True,
+    "inherited-members": "tuple, BaseException, float, Frozen, Rule, Measure, QMCEngine",
     "show-inheritance": True,
     "exclude-members": "structure, on_box, radius, law, from_law, prepared, rows, repeated",
 }

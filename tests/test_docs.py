@@ -51,7 +51,10 @@ def test_every_public_name_has_a_docstring_and_is_in_the_reference():
                 if not member.startswith("_") and isinstance(
                     code, (property, staticmethod, type(main))
                 ):
-                    assert member in listed and code.__doc__, (name, member)
+                    assert member in listed and inspect.getdoc(getattr(value, member)), (
+                        name,
+                        member,
+                    )
 
 
 def test_the_citation_has_this_version():

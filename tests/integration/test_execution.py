@@ -82,5 +82,15 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert run(executor=client) == run()
+        for study, field in [
+            (functools.partial(pydnet.sensitivity, F, MEASURE, n=2**6), "total"),
+            (functools.partial(pydnet.quantile, F, MEASURE, 0.9, n=2**6), "estimate"),
+            (
+                functools.partial(pydnet.integrate, F, MEASURE, n=2**9, prove=True),
+                "proved_interval",
+            ),
+        ]:
+            there, here = study(rng=0, executor=client), study(rng=0)
+            assert np.array_equal(getattr(there, field), getattr(here, field))
         assert run(fragile, executor=client, chunk_size=2**10) == run()
     assert os.path.exists(marker)
