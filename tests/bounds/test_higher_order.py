@@ -152,7 +152,9 @@ def random_rule(rng, s):
     return net.interlace(alpha)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 8))]
+)
 def test_no_bound_lies_below_the_error(seed):
     """Each of the 2,000 cases has its own net, shift, marginals and integrand."""
     rng, ratios = np.random.default_rng(seed), []

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Array, Floats
+from ..._support.interrupts import uninterrupted
 from ..._support.interval import Interval
 from ...measures.joint.strata import Stratum
 from .ranges import FormulaRanges
@@ -62,6 +63,7 @@ class Partition:
     def __len__(self) -> int:
         return len(self.cells.mass)
 
+    @uninterrupted()
     def activate(self, coordinates: Array) -> None:
         """Let further coordinates be cut."""
         fresh = np.setdiff1d(coordinates, self.active)
@@ -107,6 +109,7 @@ class Partition:
         both.pairs[:] = 0
         return self._narrowed(both)
 
+    @uninterrupted()
     def replace(self, places: Array, halves: Cells) -> None:
         """Put its two parts in the place of each of some cells."""
         for old, new in zip(self.cells, halves):

@@ -103,8 +103,9 @@ class Sides:
             rows[1::2][whole] = rows[::2][whole]
             rows["upper"][1::2] |= whole
             self._complete(rows)
-            self.rows["child"][fresh] = len(self.rows) + 2 * np.arange(len(fresh))
-            self.rows = np.concatenate([self.rows, rows])
+            rows = np.concatenate([self.rows, rows])
+            rows["child"][fresh] = len(self.rows) + 2 * np.arange(len(fresh))
+            self.rows = rows
         return self.rows["child"][sides]
 
     def widths(self, sides: Array) -> Floats:

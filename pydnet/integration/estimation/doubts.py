@@ -85,7 +85,7 @@ def atoms_of(stratum: Stratum, n: int, replicates: int, missable: float) -> Atom
     """Judge replicates of n points, which may all miss an event of the probability `missable`."""
     unmet, miscount = None, 0.0
     for law, columns in (group for laws in stratum.all_laws for group in laws.groups):
-        if law.smooth:
+        if law.smooth and not law.discrete:
             continue
         places, masses = _must_meet(law)
         if not len(masses) or masses.min() >= _RARE:

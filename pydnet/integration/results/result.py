@@ -30,6 +30,7 @@ class IntegrationResult(Tabulated):
         False if a tolerance was asked for and not met.
     had_tolerance : bool
     n, replicates : int
+        A proof from ranges has one replicate, of all the evaluations.
     proved_interval : tuple or None
         Proved: the narrowest interval that any proof gives. It holds the integral with a
         probability of at least `confidence`; or surely, if `proved_surely` is true.
@@ -37,14 +38,14 @@ class IntegrationResult(Tabulated):
     bound : float or None
         Proved: the integral lies within ``estimate ± bound``.
     bound_method : str or None
-        The function of `bounds` that gave it.
+        The function of `bounds` that gave it, or ``"cells"``.
     rmse_bound : float or None
         Proved: a bound on the root mean squared error of `estimate`, over the scrambles.
     chebyshev_interval : tuple or None
         Proved: it holds the integral with a probability of at least `confidence`.
     guarantee : str or None
-        ``"deterministic"`` or ``"probabilistic"`` if n was chosen so that `bound`, or else
-        `chebyshev_interval`, meets `atol`.
+        ``"deterministic"`` or ``"probabilistic"`` if the tolerance is met by `bound`, or else by
+        `proved_interval`.
     standard_error : float, ndarray or None
         Estimated, from the replicates.
     interval : tuple or None

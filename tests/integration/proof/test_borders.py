@@ -135,7 +135,9 @@ def test_advice_applies_to_the_call():
     assert "raise rtol" in message and "norm" not in message
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (30, 60, 90))]
+)
 def test_hostile_marginals(first):
     outcomes = [fuzz_marginals.check(seed) for seed in range(first, first + 30)]
     assert outcomes.count("proved") >= 10

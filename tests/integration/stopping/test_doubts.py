@@ -68,6 +68,7 @@ BLIND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"replicates": 16}], ids=["default", "replicates"])
 @pytest.mark.parametrize("name", BLIND)
 def test_few_seeds_miss_in_silence(name, options):

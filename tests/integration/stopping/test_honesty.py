@@ -21,6 +21,7 @@ def first(x):
     return x[:, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", coverage_table.HARD)
 def test_hard_integrands_seldom_miss_in_silence(name):
     assert coverage_table.outcomes(coverage_table.HARD[name], 30).silent_misses <= 3

@@ -66,7 +66,9 @@ def test_a_rough_operation_claims_no_bend_across_its_kink_or_jump(name):
     assert slope.lo - 1e-9 <= rise <= slope.hi + 1e-9
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (30, 60, 90))]
+)
 def test_random_formulas(first):
     assert [fuzz_proofs.check(seed) for seed in range(first, first + 30)].count("proved") >= 12
 
