@@ -388,7 +388,7 @@ def proofs() -> None:
         return pydnet.integrate(f, measure, n=n, prove=True, rng=0)
 
     for name, f, measure, plain, target in [
-        ("Asian call", TASKS["Asian call"].f, TASKS["Asian call"].measure, 1.55e-2, 0.25),
+        ("Asian call", TASKS["Asian call"].f, hard_problems.paths(), 1.55e-2, 0.25),
         ("digital Asian", hard_problems.digital_asian, hard_problems.paths(), 9.05e-4, 0.35),
         ("piston", models.piston, models.PISTON, 2.66e-4, 0.1),
         ("borehole", PROBLEMS["borehole"].f, PROBLEMS["borehole"].measure, 8.72e-2, 0.1),

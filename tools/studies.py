@@ -24,13 +24,17 @@ def g_function(x: Any) -> Any:
     return ((np.abs(4 * x - 2) + A) / (1 + A)).prod(axis=1)
 
 
-def row(name: str, solve: Callable[[int], Any], missed: Callable[[Any], Any], plain: Any) -> None:
+def row(
+    name: str,
+    solve: Callable[[int], Any],
+    missed: Callable[[Any], Any],
+    plain: Callable[[int], Any],
+) -> None:
     """Print one row."""
+    usual = statistics.median_low(plain(seed).evaluations for seed in range(5))
     results = [solve(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 40)]
     count, misses = statistics.median_low(x.evaluations for x in results), sum(map(missed, results))
-    print(
-        f"| {name} | {count:,} | {plain.evaluations:,} | {misses} of {len(results)} |", flush=True
-    )
+    print(f"| {name} | {count:,} | {usual:,} | {misses} of {len(results)} |", flush=True)
 
 
 def indices(name: str, f: Any, measure: Any, exact: Any) -> None:
@@ -42,7 +46,7 @@ def indices(name: str, f: Any, measure: Any, exact: Any) -> None:
         name,
         lambda seed: pydnet.sensitivity(f, measure, atol=1e-3, adapt=True, rng=seed),
         lambda x: np.abs(np.subtract((x.first, x.total), exact)).max() > 1e-3,
-        pydnet.sensitivity(f, measure, atol=1e-3, rng=0),
+        lambda seed: pydnet.sensitivity(f, measure, atol=1e-3, rng=seed),
     )
 
 
@@ -77,5 +81,5 @@ if __name__ == "__main__":
         "the 99% quantile of a portfolio, `rtol=2e-3`",
         far,
         lambda x: abs(x.estimate / value - 1) > 2e-3,
-        far(0, False),
+        lambda seed: far(seed, False),
     )

@@ -45,7 +45,8 @@ def values_between(law: Law, start: Floats, stop: Floats, upper: Any, floor: flo
     y[0] -= law.u_slack()
     y[1] += law.u_slack()
     x, support = law.ppf(np.clip(y, 0, 1)), law.support
-    ends = law.enclose(Interval(x.min(axis=0), x.max(axis=0)))
+    ends = Interval(x.min(axis=0), x.max(axis=0))
+    ends = ends if law.exact_nodes else law.enclose(ends)
     return Interval(
         np.where(y[0] > 0, ends.lo, support.lo), np.where(y[1] < 1, ends.hi, support.hi)
     )

@@ -118,7 +118,9 @@ class Tape:
         cells = np.empty(array.shape, CELL)
         cells["node"], cells["row"], cells["scale"] = ONE, -1, array
         if np.isinf(cells["scale"]).any():
-            raise self.refusal("meets an infinite constant", "write it with NumPy's own functions")
+            raise self.refusal(
+                "meets an infinite constant", "use a large finite number in its place"
+            )
         if np.isnan(cells["scale"]).any():
             raise self.refusal(
                 "meets a constant that is NaN, or a plain array that was filled in place", OWN

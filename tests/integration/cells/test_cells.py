@@ -369,3 +369,10 @@ def test_the_smooth_terms_of_a_sum_get_a_proof_of_their_own(goal):
     assert holds(result, np.prod(np.expm1(beta) / beta) + math.pi / 400)
     assert radius(result) <= 1e-5
     assert result.evaluations <= 2**14
+
+
+@pytest.mark.parametrize("law", [pydnet.Marginal.from_samples([0, 0.1, 2, 3]), stats.randint(0, 4)])
+def test_ties_between_atoms_are_decided(law):
+    result = integrate(lambda x: x[:, 0] > x[:, 1], [law] * 2, prove=True, rng=0)
+    assert holds(result, 3 / 8)
+    assert radius(result) < 1e-3
