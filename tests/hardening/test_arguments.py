@@ -328,6 +328,7 @@ def fault(call, arguments, name, may_pass):
     return None if may_pass else "accepted"
 
 
+@pytest.mark.slow
 @EACH
 def test_a_wrong_value_gets_an_error_that_names_the_argument(call, good):
     faults = []

@@ -212,11 +212,12 @@ def _family_identity(given: Any) -> Hashable | None:
 
     own = vars(given.dist)
     kind: Any = type(given.dist)
+    of_class = _attributes(kind)[1]
     if type(vars(stats).get(str(own.get("name")))) is not kind or not is_unchanged(given):
         return None
     # Settings, such as levy_stable's parameterization, may also be left to the class.
     settings = [(name, repr(x)) for name, x in own.items() if name[0] != "_" and not callable(x)]
-    key: Any = type(given), kind, *settings, *(repr(getattr(kind, x)) for x in _attributes(kind)[1])
+    key: Any = type(given), kind, *settings, *(repr(getattr(kind, x)) for x in of_class)
     return key
 
 

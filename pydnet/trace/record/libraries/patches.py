@@ -83,7 +83,12 @@ def _for_formulas(function: Callable[..., Any]) -> StandIn:
 
 
 def _new(tape: Tape, original: Any, *arguments: Any, **options: Any) -> Any:
-    if original.__name__ == "full" and len(arguments) == 2 and _has_formula(arguments[1]):
+    if (
+        original.__name__ == "full"
+        and len(arguments) == 2
+        and not options
+        and _has_formula(arguments[1])
+    ):
         return np.broadcast_to(Traced.of(tape, arguments[1]), arguments[0]).copy()
     array = original(*arguments, **options)
     if original.__name__ == "empty" and array.dtype.kind in "fib":
