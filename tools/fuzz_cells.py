@@ -8,11 +8,8 @@ sliver is added whose integral is known and which no node is likely to meet.
 
 from __future__ import annotations
 
-import argparse
-import collections
 import math
 import random
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -21,6 +18,7 @@ import mpmath
 import numpy as np
 from fuzz_proofs import UNARY
 from scipy import special, stats
+from seeds import try_seeds
 
 import pydnet
 from pydnet.measures.joint.mixture import strata_of
@@ -160,16 +158,4 @@ def check(seed: int) -> str:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--seed", type=int, default=1000)
-    given, counts = parser.parse_args(), collections.Counter[str]()
-    end = time.monotonic() + given.seconds
-    while time.monotonic() < end:
-        try:
-            counts[check(seed := given.seed + counts.total())] += 1
-        except Exception as fault:
-            print(f"seed {seed}: {fault!r}", flush=True)
-            counts["failed"] += 1
-    print(", ".join(f"{count} {outcome}" for outcome, count in counts.items()))
-    raise SystemExit(bool(counts["failed"]))
+    try_seeds(check, __doc__)

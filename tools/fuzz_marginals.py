@@ -8,12 +8,9 @@ of t alone, while large offsets and tiny widths strain the rounding.
 
 from __future__ import annotations
 
-import argparse
-import collections
 import functools
 import math
 import random
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -22,6 +19,7 @@ import fuzz_proofs
 import mpmath as mp
 import numpy as np
 from scipy import special, stats
+from seeds import try_seeds
 
 import pydnet
 
@@ -303,17 +301,4 @@ def _quietly(f: Callable[[Any], Any], x: Any) -> Any:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--cases", type=int, help="in place of a time")
-    parser.add_argument("--seed", type=int, default=1000)
-    given, counts = parser.parse_args(), collections.Counter[str]()
-    end = time.monotonic() + given.seconds
-    while counts.total() < given.cases if given.cases else time.monotonic() < end:
-        try:
-            counts[check(seed := given.seed + counts.total())] += 1
-        except Exception as fault:
-            print(f"seed {seed}: {fault!r}", flush=True)
-            counts["failed"] += 1
-    print(", ".join(f"{count} {outcome}" for outcome, count in counts.items()))
-    raise SystemExit(bool(counts["failed"]))
+    try_seeds(check, __doc__)

@@ -8,11 +8,8 @@ rules that must agree.
 
 from __future__ import annotations
 
-import argparse
-import collections
 import itertools
 import random
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -20,6 +17,7 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 from scipy import special, stats
+from seeds import try_seeds
 
 import pydnet
 
@@ -160,11 +158,4 @@ def check(seed: int) -> str:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--seed", type=int, default=1000)
-    options, counts = parser.parse_args(), collections.Counter[str]()
-    end = time.monotonic() + options.seconds
-    while time.monotonic() < end:
-        counts[check(options.seed + counts.total())] += 1
-    print(f"{counts['proved']} formulas proved and held, {counts['refused']} refused")
+    try_seeds(check, __doc__)
