@@ -141,7 +141,7 @@ cdef held* new_rule(size_t s, size_t alpha, int m, int digits) noexcept nogil:
 cdef int copy_rule(source, pydnet_rule** out) except? -9:
     if not isinstance(source, Rule):
         return PYDNET_INVALID
-    cdef Source points = source._source
+    cdef Source points = source.source
     cdef const uint64_t[:, ::1] columns = source.words
     cdef bint randomized = source.randomization is not None
     cdef recipe* given = &points.rule

@@ -7,7 +7,8 @@ import numpy as np
 
 def panels_of(matrix):
     """Arrange a matrix of shape (inner, width) for `affine`."""
-    padded = np.pad(np.asarray(matrix, float), ((0, 0), (0, -matrix.shape[1] % PANEL)))
+    padded = np.zeros((len(matrix), matrix.shape[1] + -matrix.shape[1] % PANEL))
+    padded[:, : matrix.shape[1]] = matrix
     return np.ascontiguousarray(padded.reshape(len(padded), -1, PANEL).swapaxes(0, 1))
 
 

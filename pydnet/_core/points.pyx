@@ -167,3 +167,34 @@ cdef class Source:
         PyBuffer_Release(&view)
         if status:
             raise MemoryError("no memory for a block of points")
+
+    def fill_spans(
+        self, out, spans, const uint64_t[:, ::1] words, bint as_shifts, int kind, bint center
+    ):
+        """Fill in the points of each (k, start, stop) in turn, with row k of `words` in the place
+        of the keys or of the shift."""
+        cdef recipe rule = self.rule
+        cdef Py_buffer view
+        cdef uint64_t k, start, stop, done = 0
+        cdef int status
+        if <size_t> words.shape[1] != rule.s * rule.alpha:
+            raise ValueError("the words do not fit the rule")
+        PyObject_GetBuffer(out, &view, PyBUF_WRITABLE | PyBUF_C_CONTIGUOUS)
+        try:
+            for k, start, stop in spans:
+                if k >= <size_t> words.shape[0] or stop - start > view.shape[0] - done:
+                    raise ValueError("the spans do not fit the arrays")
+                if as_shifts:
+                    rule.shift = &words[k, 0]
+                else:
+                    rule.keys = &words[k, 0]
+                with nogil:
+                    status = fill_range(
+                        &rule, <char*> view.buf + done * rule.s * view.itemsize, start, stop - start,
+                        False, kind, center,
+                    )
+                if status:
+                    raise MemoryError("no memory for a block of points")
+                done += stop - start
+        finally:
+            PyBuffer_Release(&view)

@@ -41,10 +41,13 @@ def log_product(a: Any, b: Any) -> Any:
 
 def log_sum(logs: Any, axis: int = -1) -> Any:
     """Return the logarithm of a sum."""
-    top = np.max(logs, axis=axis, keepdims=True, initial=-math.inf)
+    logs = np.asarray(logs)
+    if logs.shape[axis] == 1:
+        return logs.squeeze(axis) + 0.0
+    top = logs.max(axis=axis, keepdims=True, initial=-math.inf)
     shift = np.where(np.isfinite(top), top, 0)
-    with np.errstate(over="ignore"):
-        return log(np.exp(logs - shift).sum(axis=axis)) + shift.squeeze(axis)
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.log(np.exp(logs - shift).sum(axis=axis)) + shift.squeeze(axis)
 
 
 def log_power_sums(weights: Floats, values: Floats, count: int) -> Floats:
@@ -94,7 +97,9 @@ def wide_up(logs: Floats) -> Wide:
 
 def _split(logs: Array) -> tuple[Array, Array]:
     """Return numbers near 1 and exponents of 2, whose products are the exponentials."""
-    powers = np.rint(np.clip(np.nan_to_num(logs.real), -LARGEST_LOG, LARGEST_LOG) / math.log(2))
+    powers = np.rint(
+        np.where(np.isnan(logs.real), 0, logs.real).clip(-LARGEST_LOG, LARGEST_LOG) / math.log(2)
+    )
     values = np.exp((logs - powers * _HIGH) - powers * _LOW)
     values = np.where(logs.real <= -LARGEST_LOG, 0, values)
     return np.where(logs.real > LARGEST_LOG, math.inf, values), powers

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._core.types import Floats
 from .._support.frozen import cached
-from .._support.logs import log
 from ..measures.core.marginal_set import MarginalSet
 from ..nets import Rule, sobol
 from .polynomials import Polynomial
@@ -105,8 +104,10 @@ class Observed:
     def log_sizes(self, rows: Floats) -> Floats:
         """Return ln of the size of each integrand, less its baseline; -inf where f failed."""
         with np.errstate(all="ignore"):
-            sizes = rows[:, :-1] if self.log else log(np.abs(rows[:, :-1] - self.baseline))
-            sizes = np.pad(sizes, ((0, 0), (int(self.normalised), 0))) + rows[:, -1:]
+            sizes = rows[:, :-1] if self.log else np.log(np.abs(rows[:, :-1] - self.baseline))
+            sizes = sizes + rows[:, -1:]
+        if self.normalised:
+            sizes = np.concatenate([rows[:, -1:], sizes], axis=1)
         return np.where(sizes < math.inf, sizes, -math.inf)
 
     @cached

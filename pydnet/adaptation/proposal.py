@@ -14,14 +14,14 @@ import numpy as np
 from .._core import linear
 from .._core.types import Array, Floats
 from .._support.frozen import Frozen, cached
-from ..measures.joint.gaussian import normals
+from ..measures.joint.gaussian import standard_normal
 
 SLOTS = 64  # equal parts of the first coordinate, which are shared out among the components
 
 
 def normal_coordinates(u: Floats) -> Floats:
     """Replace points of the cube by their normal quantiles, and return them."""
-    normals(1).laws.distinct[0].invert(u.reshape(-1))
+    standard_normal().invert(u.reshape(-1))
     return u
 
 

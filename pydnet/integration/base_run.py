@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._support import checks, limits
@@ -35,7 +36,7 @@ class BaseRun(abc.ABC):
     _ended: bool
 
     @abc.abstractmethod
-    def _states(self) -> dict[int, Any]:
+    def _states(self) -> Mapping[int, Any]:
         """Return them by `Batch.strand`."""
 
     @abc.abstractmethod
@@ -130,8 +131,10 @@ class BaseRun(abc.ABC):
         """
         s = self._s
         size = max(_BATCH_VALUES // s, 1) if size is None else checks.count("size", size, 1)
-        rows = min(size, self.wanted)
-        limits.require_memory(24 * rows * s, f"a batch of size {rows}", "ask for fewer nodes")
+        self._settle()
+        if size * s > _BATCH_VALUES:
+            rows = min(size, self.wanted)
+            limits.require_memory(24 * rows * s, f"a batch of size {rows}", "ask for fewer nodes")
         with uninterrupted():
             for k, state in self._states().items():
                 if spans := state.points.take(size):

@@ -100,7 +100,7 @@ class Session:
         """Compute batches until a run is done."""
         saver, bar, quiet = self.saver, self.bar, self.running.progress is False
         while not run.done:
-            if not quiet and (count := run.forecast) - run.told >= _LONG:
+            if not quiet and (count := run.forecast) and count - run.told >= _LONG:
                 quiet = True
                 logging.getLogger("pydnet").warning(
                     "pydnet: this proof may take about %s million evaluations of f. A larger "
@@ -109,8 +109,8 @@ class Session:
                 )
             saver.start(with_thread=self.running.executor is None)
             bar.expect(run.wanted)
-            if run.error is not None:
-                bar.say(f"error {run.error:.2g}")
+            if (error := run.error) is not None:
+                bar.say(f"error {error:.2g}")
             with contextlib.closing(execution.results(run, saver)) as results:
                 for batch, outcome in results:
                     run.tell(
@@ -127,6 +127,7 @@ def finish(
 ) -> Any:
     """Make a run, see it through, and return it."""
     execution = running.execution(integrand, options.strata, options.workers)
+    options = options._replace(private=not running.checkpoint)
     with Session(running, label, lambda: run.encoded()) as session:
         if options.prove:
             run = proving_run(options, integrand, running.checkpoint)

@@ -55,16 +55,16 @@ class Local:
         most = _COMPILED_ROWS if self.integrand.is_compiled else most
         return min(max(_LOCAL_VALUES // self.s, _TRIAL_ROWS), most)
 
-    def _batches(self, run: BaseRun) -> Iterator[Batch]:
+    def _batches(self, run: BaseRun, wanted: int) -> Iterator[Batch]:
         """Yield the batches of one stage. Those of a power of two are the quickest to sum."""
-        wanted, asked = run.wanted, 0
+        asked = 0
         while asked < wanted:
             rows = self.chunk_size or self._usual_rows(wanted)
-            if not self.chunk_size and run.shape is None:
+            if not self.chunk_size and (shape := run.shape) is None:
                 # With as many rows as columns, the shape of the values would need a second look.
                 rows = min(rows, _TRIAL_ROWS << (self.s == _TRIAL_ROWS))
             elif not self.chunk_size:
-                rows = min(rows, max(_OUTPUT_VALUES // math.prod(run.shape or ()), 1))
+                rows = min(rows, max(_OUTPUT_VALUES // math.prod(shape or ()), 1))
             if self.careful and not self.chunk_size:
                 first = 1 if self.slow else _TRIAL_ROWS
                 rows = min(
@@ -79,9 +79,13 @@ class Local:
 
     def results(self, run: BaseRun, saver: Saver) -> Results:
         """Yield the batches of one stage with their sums. Tell each before taking the next."""
-        plenty = run.wanted * self.s > 2 * _LOCAL_VALUES or self.integrand.is_compiled
+        wanted = run.wanted
+        batches = self._batches(run, wanted)
+        if wanted * self.s <= 2 * _LOCAL_VALUES and not self.integrand.is_compiled:
+            yield from (self._computed(batch, run, saver) for batch in batches)
+            return
         safe = all(stratum.product.laws.thread_safe for stratum in self.strata)
-        workers, batches = self.workers if plenty and safe else 1, self._batches(run)
+        workers = self.workers if safe else 1
         # The first batch goes alone: it makes the tables, and shows the width of the values.
         if (first := next(batches, None)) is None:
             return
@@ -103,7 +107,7 @@ class Local:
         self, batch: Batch, run: BaseRun, saver: Saver | None
     ) -> tuple[Batch, Summary | FailedNodesError]:
         assert batch.nodes is not None
-        trusted = run.shape is not None and run.told > 1
+        trusted = batch.nodes.may_fail or (run.shape is not None and run.told > 1)
         task = batch.x, batch.draw, batch.spans, batch.nodes, trusted
         with saver.idle() if saver and self.careful else contextlib.nullcontext():
             return self._outcome(batch, lambda: self.integrand.summary(*task))
@@ -160,7 +164,7 @@ class Remote(Local):
         ).result()
 
     def results(self, run: BaseRun, saver: Saver) -> Results:
-        batches = self._batches(run)
+        batches = self._batches(run, run.wanted)
         flight: dict[Any, Batch] = {}
         try:
             while True:

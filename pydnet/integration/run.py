@@ -8,7 +8,7 @@ import inspect
 import itertools
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from .._support import threads
@@ -119,7 +119,7 @@ class Run(BaseRun):
         plan, goal = Plan.of(options), options.goal
         plan = default_plan(plan, goal) if options.leaves_method_open else plan
         self._seeded, self._rule_built = options.seeded, options.rule_built
-        self._begin(plan, goal, [], History(None, plan.digest, {}))
+        self._begin(plan, goal, [], History(None, "" if options.private else plan.digest, {}))
 
     def _begin(self, plan: Plan, goal: Goal, parts: list[Part], history: History) -> None:
         """Take up a goal, keeping the values that are in. An error leaves the run as it was."""
@@ -148,10 +148,13 @@ class Run(BaseRun):
                     part.grow(number, n, plan)
                     self._doublings = None
 
-    def _states(self) -> dict[int, SamplerState | PilotState]:
+    def _states(self) -> Mapping[int, SamplerState | PilotState]:
         """Return them by `Batch.strand`."""
-        count = len(self._parts)
-        return {k + count * i: x for k, part in enumerate(self._parts) for i, x in part.states()}
+        if (count := len(self._parts)) == 1:
+            return self._parts[0].states()
+        return {
+            k + count * i: x for k, part in enumerate(self._parts) for i, x in part.states().items()
+        }
 
     def _settle(self) -> None:
         """While every value that was wanted is in, decide what follows."""
@@ -193,7 +196,7 @@ class Run(BaseRun):
     @property
     def forecast(self) -> int:
         """The evaluations that a proved tolerance takes; 0 for any other goal."""
-        return (self.told + self.wanted) * (self._goal.has_tolerance and self._rule.proves)
+        return self.told + self.wanted if self._rule.proves and self._goal.has_tolerance else 0
 
     def _history(self) -> History:
         return History(self._doublings, self._origin, self.info, self.args)
@@ -208,8 +211,10 @@ class Run(BaseRun):
     @property
     def shape(self) -> tuple[int, ...] | None:
         """The shape of the value at one node, once any is told."""
-        shapes = (x.samplers[0].accumulator.shape for x in self._parts)
-        return next((shape for shape in shapes if shape is not None), None)
+        for part in self._parts:
+            if (shape := part.samplers[0].accumulator.shape) is not None:
+                return shape
+        return None
 
     @property
     def names(self) -> tuple[str, ...] | None:

@@ -103,7 +103,8 @@ class Rule(Frozen):
         return words
 
     @cached
-    def _source(self) -> points.Source:
+    def source(self) -> points.Source:
+        """What writes its points, with no checks; for pydnet's own packages."""
         parts = self._parts
         shift = np.zeros(len(parts.columns), np.uint64) if parts.shift is None else parts.shift
         steps = np.ascontiguousarray(parts.columns.T)
@@ -112,7 +113,7 @@ class Rule(Frozen):
     @cached
     def _plan(self) -> tuple[points.Source, int, int, str]:
         """What every call for points needs."""
-        return self._source, self.s, self.n, f"the rule has {self.n} points"
+        return self.source, self.s, self.n, f"the rule has {self.n} points"
 
     def matrices(self) -> Array:
         """Return the generating matrices, as zeros and ones of shape (s, digits, m)."""
@@ -177,10 +178,6 @@ class Rule(Frozen):
     ) -> Words:
         """Return the points times 2**digits, as uint64. The arguments are those of `points`."""
         return self._generate(n, start, order, False, np.dtype(np.uint64), out, workers)
-
-    def fill(self, out: Array, start: int, center: bool) -> None:
-        """Write points, or integers, with no checks; for pydnet's own packages."""
-        self._source.fill(out, start, False, _KINDS[out.dtype], center)
 
     def _default_count(self, start: int, out: Array | None) -> int:
         return self.n - start

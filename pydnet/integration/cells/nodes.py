@@ -208,4 +208,4 @@ class CellNodes(BaseNodes):
                 flat, radii = enclosure.lo[:, count:], (enclosure - enclosure.lo).hi[:, count:]
         rows = np.split(np.hstack([flat, radii]), np.cumsum([b - a for _, a, b in spans])[:-1])
         kept = [(span.replicate, span.start, part) for span, part in zip(spans, rows)]
-        return Summary(shape, False, [], np.empty((0, 0)), np.zeros(0), kept, outputs=names)
+        return Summary(shape, kept=kept, outputs=names)

@@ -168,12 +168,7 @@ class CellRun(BaseRun):
             rows = np.hstack(
                 [own := np.nan_to_num(enclosure.hi[:, -self.course.outputs :]), 0 * own]
             )
-            self.tell(
-                batch,
-                Summary(
-                    self._shape or (), False, [], rows[:0], rows[0], [(*batch.spans[0][:2], rows)]
-                ),
-            )
+            self.tell(batch, Summary(self._shape or (), kept=[(*batch.spans[0][:2], rows)]))
         return self
 
     def may_reach(self, evaluations: int) -> bool:

@@ -26,13 +26,14 @@ def sentences(reasons: dict[str, Array]) -> list[str]:
 def too_few_points(statistics: Statistics, tolerance: Array) -> dict[str, Array]:
     """Mark the outputs that may be off by more than a tolerance, whatever the replicates say."""
     assert statistics.risk is not None
-    return {
+    reasons = {
         "has a few values that carry the whole estimate, as at a rare event or on the slope of a "
         "peak, so most of the integral may have been missed": statistics.risk > tolerance,
-        f"may depend on a case that was not met: {statistics.unmet_atom}": np.broadcast_to(
-            bool(statistics.unmet_atom) & (tolerance < np.inf), statistics.risk.shape
-        ),
     }
+    if statistics.unmet_atom:
+        why = f"may depend on a case that was not met: {statistics.unmet_atom}"
+        reasons[why] = np.broadcast_to(tolerance < np.inf, statistics.risk.shape)
+    return reasons
 
 
 def too_few_digits(

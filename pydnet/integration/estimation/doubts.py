@@ -34,13 +34,13 @@ def few_values(extremes: Floats, points: int) -> Floats:
     """Return for each column how much its mean may miss, if a few values carry it; else 0.
 
     Such values may lie on the slope of a peak. The more they differ in size, the steeper it is, and
-    the more may lie beyond them.
+    the more may lie beyond them. `extremes` are those of an `Accumulator`, the largest first.
     """
     risk = np.zeros(extremes.shape[2])
     k = min(extremes.shape[1], max(points // _SHARE, min(points // 2, _SHARE)))
     if k < _FEW:
         return risk
-    top = -np.sort(-extremes, axis=1)[:, :k]
+    top = extremes[:, :k]
     with np.errstate(all="ignore"):
         width = np.maximum(top[:, -1].sum(axis=0), 8 * EPS * np.abs(top[:, -1]))
         for side, column in zip(*np.nonzero(top[:, 0] - top[:, -1] > _APART * width)):

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import summation
 from ..._core.types import Array, Floats
 from ..._support.interval import EPS, Interval
 from ...measures.joint.strata import Stratum
@@ -67,11 +65,15 @@ def means_of(
 ) -> ReplicateMeans:
     """Sum up replicates of n points each."""
     assert accumulator.shape is not None
-    (rows, parts), exponents = accumulator.totals(n, blocks), accumulator.exponents
-    total, count = functools.reduce(summation.merge, rows), len(rows)
+    rows, total, parts = accumulator.totals(n, blocks)
+    exponents, count, grain = accumulator.exponents, len(rows), accumulator.forest.grain
     if not np.isfinite(total).all():
         raise ValueError("the sum of the values of f overflows; scale f down")
-    mean, (high, negated_low) = total[0] / (n * count), accumulator.extremes.max(axis=1)
+    extremes = np.sort(accumulator.extremes + 0.0, axis=1)[
+        :, ::-1
+    ]  # no order decides a zero's sign
+    mean = total[0] / (n * count)
+    means, high, negated_low = rows[:, 0] / n, extremes[0, 0], extremes[1, 0]
     # Replicates that agree exactly hit each level of f equally often. Another one might have had a
     # hit more or less, with any probability that so many replicates can miss.
     apart = np.abs((rows[:, 0] - rows[0, 0]) + (rows[:, 1] - rows[0, 1])).max(axis=0)
@@ -79,7 +81,7 @@ def means_of(
     atoms = doubts.atoms_of(stratum, n, count, chance)
     step = (high / n + negated_low / n) * np.where(agree, chance, atoms.miscount * n)
     marginal_shape = max(law.tail_shape for laws in stratum.all_laws for law in laws.distinct)
-    heavy = tails(accumulator.extremes, n * count, marginal_shape, weighted)
+    heavy = tails(extremes, n * count, marginal_shape, weighted)
     precision = accumulator.precision or EPS
     with np.errstate(all="ignore"):
         largest = float(np.ldexp(total[2], exponents - estimand.column_units).max())
@@ -96,14 +98,16 @@ def means_of(
         unmet_atom=atoms.unmet,
         precision=precision,
         mean=mean,
-        means=rows[:, 0] / n,
-        deviations=(rows[:, 0] / n - mean) + rows[:, 1] / n,
-        blocks=(parts[:, :, 0] / accumulator.grain - mean) + parts[:, :, 1] / accumulator.grain,
+        means=means,
+        deviations=(means - mean) + rows[:, 1] / n,
+        blocks=(parts[:, :, 0] / grain - mean) + parts[:, :, 1] / grain
+        if blocks
+        else parts[:, :, 0],
         high=high,
         low=-negated_low,
         step=step,
         unseen=heavy.unseen,
-        risk=doubts.few_values(accumulator.extremes, n * count),
+        risk=doubts.few_values(extremes, n * count),
         floor=floor,
     )
 

@@ -16,6 +16,7 @@ from .ratios import Ratio, without_divisor
 from .replicate_means import ReplicateMeans
 
 BLOCKS = 8  # of each replicate, where the method is pydnet's to choose
+_LARGEST = np.finfo(float).max
 _SIGNS = 4  # choices with which rounding is carried through `of`
 _UNSEEN = 2  # times a heavy tail's unseen share of the mean is added to the radius
 _RATES = 0.5, 2.0  # between which an error is believed to fall, as powers of 1 / n
@@ -52,8 +53,8 @@ class Statistics(NamedTuple):
 
 
 def _shaped(columns: Array, shape: tuple[int, ...], is_complex: bool) -> Array:
-    values = np.array(columns, float).view(complex if is_complex else float)
-    return values.reshape((*columns.shape[:-1], *shape))
+    values = columns.copy().view(complex) if is_complex else columns.copy()
+    return values.reshape(columns.shape[:-1] + shape)
 
 
 def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
@@ -74,7 +75,7 @@ def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
             .view(float)
         )
         return np.where(
-            results == centre, 0, np.nan_to_num(results - centre, nan=np.inf, posinf=np.inf)
+            results == centre, 0, np.maximum(np.fmin(results - centre, np.inf), -_LARGEST)
         )
 
     def left_out(deviations: Floats) -> Floats:
@@ -104,7 +105,7 @@ def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
     errors = np.abs(sample.deviations).max(axis=0) + sample.step
     inexact = errors > 2**10 * sample.floor
     ratio = np.max((sample.high - sample.low)[inexact] / errors[inexact], initial=1)
-    spread = (np.nan_to_num(np.abs(deviations), nan=np.inf).max(axis=0) + step) * ratio
+    spread = (np.fmin(np.abs(deviations), np.inf).max(axis=0) + step) * ratio
     if len(deviations) == 1:
         spread = np.full(len(centre), np.max(sample.high - sample.low))
     return sample._replace(
@@ -167,7 +168,7 @@ def statistics(
             sample.shape,
             sample.is_complex,
         )
-        varied = bool(np.any(sample.high > sample.low))
+        varied = estimand.of is not None and bool((sample.high > sample.low).any())
         sample = _through(sample, estimand) if estimand.is_function else sample
         spread = sample.high - sample.low
 
@@ -175,7 +176,9 @@ def statistics(
         return _shaped(columns, sample.shape, sample.is_complex)
 
     def either_part(columns: Array) -> Array:
-        return np.maximum(shaped(columns).real, shaped(columns).imag)
+        if sample.is_complex:
+            columns = np.maximum(columns[::2], columns[1::2])
+        return columns.reshape(sample.shape)[()]
 
     plain = Statistics(
         shaped(sample.mean),
@@ -183,7 +186,7 @@ def statistics(
         mean,
         sample.rounding,
         either_part(spread),
-        either_part((sample.high > 0) & (sample.low < 0)) > 0,
+        either_part((sample.high > 0) & (sample.low < 0)),
         fit,
         ratio,
     )
@@ -206,11 +209,9 @@ def statistics(
         )
         # A rule can be so good that the rounding of the nodes and values, a bias, is all it leaves.
         least = np.where(spread > 0, EPS * np.abs(sample.mean), 0)
-        rounded = (spread > 0) | (varied and estimand.of is not None) | (sample.precision > EPS)
+        rounded = (spread > 0) | varied | (sample.precision > EPS)
         least = np.fmax(least, np.where(rounded, sample.floor, 0))
-        radius = np.fmax(
-            student * error + _UNSEEN * np.nan_to_num(sample.unseen, nan=np.inf), least
-        )
+        radius = np.fmax(student * error + _UNSEEN * np.fmin(sample.unseen, np.inf), least)
     return plain._replace(
         standard_error=np.abs(shaped(error)),
         radius=shaped(radius),

@@ -45,7 +45,7 @@ def _fit(excesses: Floats) -> tuple[float, float]:
 
 
 def tails(extremes: Floats, points: int, marginal_shape: float, weighted: bool = False) -> Tails:
-    """Judge both tails of each column, given the heaps of an `Accumulator` of so many points.
+    """Judge both tails of each column, given the extremes of so many points, the largest first.
 
     A run stops where its largest values happen to be small, and the fit is then too light. So if a
     marginal's own tail is heavy, less evidence will do.
@@ -57,7 +57,7 @@ def tails(extremes: Floats, points: int, marginal_shape: float, weighted: bool =
     fitted = Tails(np.zeros(columns), np.zeros(columns))
     if k < _FEWEST:
         return fitted
-    top = -np.sort(-extremes, axis=1)[:, :k]
+    top = extremes[:, :k]
     crowd = max(math.sqrt(2 * math.log(columns)) - 2, 0)
     with np.errstate(all="ignore"):
         # Eight times rarer values lie 8^xi times as far apart, so most columns need no fit.

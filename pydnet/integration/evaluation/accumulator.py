@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,11 @@ from ..._core.types import Array, Floats
 from ..._support.logs import exponentials
 from .nodes import Reading, Span
 from .outputs import Names
-from .sums import Forest, subtrees
+from .sums import Forest, Trees
 from .weighing import FIRST_VALUES, Weighed, plain_rows
 
 _EXTREMES = 32, 256  # the least and the most values kept at each end of an output's range
 _EXTREME_VALUES = 2**19  # for all outputs together, if that allows the least
-_SIGNS = 1.0, -1.0
 
 
 def extremes_kept(shape: tuple[int, ...]) -> int:
@@ -52,10 +51,10 @@ class Summary(NamedTuple):
     """The sums of a batch. A complex output takes two columns; controls and a divisor follow."""
 
     shape: tuple[int, ...]  # of one value
-    is_complex: bool
-    trees: list[tuple[int, int, int, Floats]]  # replicate, first, count, sum
-    candidates: Floats  # rows that hold each column's extremes; they may be f's own array
-    exponents: Array  # each column is in units of 2 to this power
+    is_complex: bool = False
+    trees: Trees = Trees()
+    candidates: Floats = np.empty((0, 0))  # rows with each column's extremes; perhaps f's own array
+    exponents: Array = np.zeros(0)  # each column is in units of 2 to this power
     kept: Sequence[tuple[int, int, Floats]] = ()  # see `kept_rows`
     miss: float = 0.0  # a bound on the distance of each value from its formula, if that is known
     precision: float = 0.0  # see `precision_of`
@@ -66,21 +65,24 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(
-        cls, weighed: Weighed, shape: tuple[int, ...], spans: Sequence[Span], grain: int
+        cls,
+        weighed: Weighed,
+        shape: tuple[int, ...],
+        spans: Sequence[Span],
+        grain: int,
+        **more: Any,
     ) -> Summary:
         """Sum the rows, which belong to the nodes of some spans."""
-        is_complex, trees, done = weighed.columns.dtype.kind == "c", [], 0
-        flat = np.require(weighed.columns, None, ["C", "A"]).view(float)
-        for replicate, start, stop in spans:
-            for first, count in subtrees(start, stop, grain):
-                trees.append((replicate, first, count, summation.tree_sum(flat[done:][:count])))
-                done += count
-        exponents = np.full(weighed.columns.shape[1], weighed.exponents).repeat(1 + is_complex)
-        return cls(shape, is_complex, trees, flat, exponents)
+        columns, is_complex = weighed.columns, weighed.columns.dtype.kind == "c"
+        if not (columns.flags.c_contiguous and columns.flags.aligned):
+            columns = columns.copy()
+        flat, exponents = columns.view(float), weighed.column_exponents.repeat(1 + is_complex)
+        trees = Trees(*summation.tree_sums(flat, spans, grain))
+        return cls(shape, is_complex, trees, flat, exponents, **more)
 
     def is_finite(self) -> bool:
         """Tell whether the sums are."""
-        return all(np.isfinite(tree[3]).all() for tree in self.trees)
+        return bool(np.isfinite(self.trees.sums).all())
 
     def compact(self) -> Summary:
         """Return the same with its own, few candidates: to be kept or sent."""
@@ -97,7 +99,6 @@ class Accumulator:
     shape: tuple[int, ...] | None = None
     is_complex = False
     miss = precision = 0.0
-    grain = 1
     outputs: Names = None
     first: Floats | None = None  # the first rows of replicate 0; NaN where they are not told
     failures = Failures()
@@ -106,9 +107,13 @@ class Accumulator:
     extremes: Floats  # heaps of the largest values and of the largest negated ones: (2, k, columns)
 
     def __init__(self, replicates: int) -> None:
-        self.forests = [Forest() for _ in range(replicates)]
-        self.extremes, self.points = np.empty((2, 0, 0)), 0
-        self.exponents = np.zeros(0, np.int64)
+        self.replicates, self.forest = replicates, Forest()
+        self.extremes, self.exponents = np.empty((2, 0, 0)), np.zeros(0, np.int64)
+
+    @property
+    def points(self) -> int:
+        """How many are told."""
+        return self.forest.points
 
     def add(self, summary: Summary, reading: Reading) -> None:
         """Take in a batch."""
@@ -123,7 +128,6 @@ class Accumulator:
         ]
         self.miss = max(self.miss, miss)
         self.precision = min(filter(None, (self.precision, precision)), default=0.0)
-        self._coarsen(reading.grain)
         if self.shape is None:
             self.shape, self.is_complex = summary.shape, is_complex
             self.extremes = np.full((2, extremes_kept(self.shape), candidates.shape[1]), -math.inf)
@@ -132,16 +136,29 @@ class Accumulator:
             self.is_complex, self.exponents = True, self.exponents.repeat(2)
             self._change(as_complex)
         elif self.is_complex and not is_complex:
-            trees = [(*tree[:3], as_complex(tree[3])) for tree in trees]
+            trees = trees.changed(as_complex)
             candidates, exponents = as_complex(candidates), exponents.repeat(2)
-        if (
-            reading.estimand.is_scaled
-        ):  # a power of two changes no digit, so the order does not matter
+        # A power of two changes no digit, so the order does not matter.
+        if reading.estimand.is_scaled:
             top = np.maximum(self.exponents, exponents)
-            if np.any(top > self.exponents):
+            if (top > self.exponents).any():
                 self._change(lambda rows: np.ldexp(rows, self.exponents - top))
-            trees = [(*tree[:3], np.ldexp(tree[3], exponents - top)) for tree in trees]
+            trees = trees.changed(lambda rows: np.ldexp(rows, exponents - top))
             self.exponents, candidates = top, np.ldexp(candidates, exponents - top)
+        if len(candidates):
+            self._keep_extremes(candidates)
+        self.forest.add(trees, reading.grain)
+        self._keep_rows(kept, reading)
+
+    def _keep_extremes(self, candidates: Floats) -> None:
+        if len(candidates) < (size := self.extremes.shape[1]) or self.points > size:
+            return summation.keep_extremes(self.extremes, candidates)
+        # Many would enter the heaps, which hold all values so far. A sorted array is a heap too.
+        earlier = self.extremes[0][self.extremes[0, :, 0] > -math.inf]
+        ordered = np.sort(np.concatenate([earlier, candidates]), axis=0)
+        self.extremes = np.array([ordered[-size:], -ordered[size - 1 :: -1]])
+
+    def _keep_rows(self, kept: Sequence[tuple[int, int, Floats]], reading: Reading) -> None:
         for replicate, first, rows in kept:
             if not replicate and first < FIRST_VALUES:
                 some = rows[: FIRST_VALUES - first]
@@ -152,15 +169,10 @@ class Accumulator:
             if first >= reading.kept:
                 continue
             if self.kept is None:
-                self.kept = np.zeros((len(self.forests), 0, rows.shape[1]))
+                self.kept = np.zeros((self.replicates, reading.kept, rows.shape[1]))
             if (more := reading.kept - self.kept.shape[1]) > 0:
                 self.kept = np.pad(self.kept, ((0, 0), (0, more), (0, 0)))
             self.kept[replicate, first : first + len(rows)] = rows[: reading.kept - first]
-        for replicate, first, count, rows in trees:
-            self.forests[replicate].add(first, count, rows, self.grain)
-            self.points += count
-        for heaps, sign in zip(self.extremes, _SIGNS * bool(len(candidates))):
-            summation.keep_largest(heaps, candidates, sign)
 
     def add_empty_column(self, log: bool) -> None:
         """Append a column that was 0 at all nodes so far."""
@@ -172,23 +184,16 @@ class Accumulator:
 
     def _change(self, function: Callable[[Floats], Floats]) -> None:
         self.extremes = function(self.extremes)
-        for forest in self.forests:
-            forest.trees = {key: function(rows) for key, rows in forest.trees.items()}
+        self.forest.change(function)
 
-    def _coarsen(self, grain: int) -> None:
-        if grain > self.grain:
-            self.forests, self.grain = [x.coarser(grain) for x in self.forests], grain
+    def spans(self) -> list[Span]:
+        """Return the points that have been told."""
+        return [
+            Span(k, first, first + count) for k, first, count in self.forest.trees().places.tolist()
+        ]
 
-    def spans(self) -> Iterator[Span]:
-        """Yield the points that have been told."""
-        for replicate, forest in enumerate(self.forests):
-            yield from (Span(replicate, first, first + count) for first, count in forest.trees)
-
-    def totals(self, n: int, blocks: int) -> tuple[Floats, Floats]:
-        """Return the sum of each replicate's n points, and those of its first blocks."""
+    def totals(self, n: int, blocks: int) -> tuple[Floats, Floats, Floats]:
+        """Return the sums of each replicate's n points, of all, and of each one's first blocks."""
         if blocks:
-            self._coarsen((1 << n.bit_length() - 1) // blocks)
-        keys = [(k * self.grain, self.grain) for k in range(blocks)]
-        parts = np.array([[x.trees[key] for key in keys] for x in self.forests])
-        shape = len(self.forests), blocks, 3, self.extremes.shape[2]
-        return np.array([x.total() for x in self.forests]), parts.reshape(shape)
+            self.forest.add(Trees(), (1 << n.bit_length() - 1) // blocks)
+        return self.forest.totals(self.replicates, blocks)

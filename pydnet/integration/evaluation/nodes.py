@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...figures.composite import CompositeWeights
 from ...measures.base import NodeWeight, Transform
 from ...measures.core.marginal_set import TABLE_VALUES, MarginalSet
 from ...measures.joint.strata import Stratum
-from ...nets import Rule
+from ...nets.replicates import Replicates
 from ..problem.estimand import Estimand
 
 _TABLE_BITS = 23  # of the largest table of one marginal's nodes
@@ -33,7 +33,7 @@ class Span(NamedTuple):
 
 def size_of(spans: Sequence[Span]) -> int:
     """Count the points of some spans."""
-    return sum(span.stop - span.start for span in spans)
+    return sum([stop - start for _, start, stop in spans])
 
 
 def spans_of(spans: Sequence[Span], marks: Array) -> tuple[Span, ...]:
@@ -130,7 +130,7 @@ class ChosenNodes(BaseNodes):
         self._set(normals=normals, first=0)
 
     def _rows(self, spans: Sequence[Span]) -> Floats:
-        return np.vstack([self.normals[a - self.first : b - self.first] for _, a, b in spans])
+        return np.concatenate([self.normals[a - self.first : b - self.first] for _, a, b in spans])
 
     def draw(self, spans: Sequence[Span]) -> Draw:
         return Draw(self.laws.from_normal(self._rows(spans)))
@@ -143,7 +143,7 @@ class ChosenNodes(BaseNodes):
 class Nodes(BaseNodes):
     """Those of the replicates of a rule. `expected` is how many will be asked for, in all."""
 
-    rules: Mapping[int, Rule]  # by replicate
+    rules: Replicates
     center: bool
     expected: int
     workers: int
@@ -152,7 +152,7 @@ class Nodes(BaseNodes):
         self,
         laws: MarginalSet,
         transform: Transform | None,
-        rules: Mapping[int, Rule],
+        rules: Replicates,
         center: bool,
         expected: int,
         workers: int,
@@ -162,7 +162,7 @@ class Nodes(BaseNodes):
         self._set(workers=workers, reading=reading)
 
     def only(self, spans: Sequence[Span]) -> Nodes:
-        rules = {span.replicate: self.rules[span.replicate] for span in spans}
+        rules = self.rules.between(min(spans).replicate, max(spans).replicate)
         return self._with(
             **self.__getstate__() | {"rules": rules, "expected": size_of(spans), "workers": 1}
         )
@@ -170,7 +170,7 @@ class Nodes(BaseNodes):
     @cached
     def digits(self) -> int:
         """Those of every replicate."""
-        return next(iter(self.rules.values())).digits
+        return self.rules.rule(self.rules.first).digits
 
     @cached
     def tables(self) -> list[Floats | None]:
@@ -190,12 +190,8 @@ class Nodes(BaseNodes):
         return tables
 
     def _points(self, spans: Sequence[Span], as_integers: bool) -> Array:
-        s = self.rules[spans[0].replicate].s
-        out = np.empty((size_of(spans), s), np.uint64 if as_integers else float)
-        done = 0
-        for replicate, start, stop in spans:
-            self.rules[replicate].fill(out[done : done + stop - start], start, self.center)
-            done += stop - start
+        out = np.empty((size_of(spans), self.rules.base.s), np.uint64 if as_integers else float)
+        self.rules.fill(out, spans, self.center)
         return out
 
     def normals(self, spans: Sequence[Span]) -> tuple[Floats, Floats | None]:

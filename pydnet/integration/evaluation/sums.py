@@ -1,55 +1,78 @@
-"""Sums of an integrand's values along one binary tree, which no order or batch can change.
-
-A sum is the three rows of `summation.tree_sum`: a high part, a low part, and the largest size.
-"""
+"""Sums of an integrand's values along one binary tree, which no order or batch can change."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from ..._core import summation
-from ..._core.types import Floats
+from ..._core.types import Array, Floats
+
+NO_GRAIN = 2**62
+_WAITING = 256  # columns of trees that may wait however few the old ones are
 
 
-def subtrees(start: int, stop: int, grain: int) -> Iterator[tuple[int, int]]:
-    """Cut a range into the fewest whole subtrees of at most `grain` points: (first, count)."""
-    while start < stop:
-        count = 1 << (stop - start).bit_length() - 1
-        count = min(count, start & -start or count, grain)
-        yield start, count
-        start += count
+class Trees(NamedTuple):
+    """The sums over some whole subtrees of the replicates' points."""
+
+    places: Array = np.empty((0, 3), np.int64)  # the replicate, the first point and the count
+    sums: Floats = np.empty((0, 3, 0))  # rows of a high part, a low part and the largest size
+
+    def changed(self, function: Callable[[Floats], Floats]) -> Trees:
+        """Apply a function of the columns."""
+        return Trees(self.places, function(self.sums))
+
+
+def _joined(parts: list[Trees], grain: int) -> Trees:
+    places, sums = map(np.concatenate, zip(*parts))
+    order = np.lexsort((places[:, 1], places[:, 0]))
+    places, sums = places.take(order, axis=0), sums.take(order, axis=0)
+    count = summation.join(places, sums, grain)
+    return Trees(places[:count], sums[:count])
 
 
 class Forest:
-    """The sum over some points of one replicate, kept as its largest whole subtrees up to a grain.
+    """The sums over all told points, kept as their largest whole subtrees up to a grain.
 
-    So there are at most 2 log2(n) of them for each gap, and n / grain more.
+    So a replicate has at most 2 log2(n) of them for each gap, and n / grain more. New trees wait
+    until they outnumber the old ones, so that a batch costs no more than its own size.
     """
 
     def __init__(self) -> None:
-        self.trees: dict[tuple[int, int], Floats] = {}
+        self.grain, self.points = 1, 0
+        self._parts: list[Trees] = []
+        self._room = _WAITING  # for the columns of trees that wait
 
-    def add(self, first: int, count: int, rows: Floats, grain: float = math.inf) -> None:
-        """Take the sum of a subtree, and join it with those beside it."""
-        while (
-            count < grain and (sibling := self.trees.pop((first ^ count, count), None)) is not None
-        ):
-            rows = summation.merge(*((sibling, rows) if first & count else (rows, sibling)))
-            first, count = first & ~count, 2 * count
-        self.trees[first, count] = rows
+    def add(self, trees: Trees, grain: int) -> None:
+        """Take in more trees. The grain never shrinks."""
+        self.grain = max(self.grain, grain)
+        if len(trees.places):
+            self._parts.append(trees)
+            self.points += sum(trees.places[:, 2].tolist())
+            self._room -= trees.sums.size // 3
+            if self._room < 0:
+                self.trees()
 
-    def coarser(self, grain: float) -> Forest:
-        """Return the same sums, joined up to a larger grain."""
-        forest = Forest()
-        for (first, count), rows in self.trees.items():
-            forest.add(first, count, rows, grain)
-        return forest
+    def trees(self) -> Trees:
+        """Return them all, joined and in order."""
+        if not self._parts:
+            return Trees()
+        self._parts = [trees := _joined(self._parts, self.grain)]
+        self._room = len(trees.places) * trees.sums.shape[2] + _WAITING
+        return trees
 
-    def total(self) -> Floats:
-        """Return the sum so far."""
-        trees = self.coarser(math.inf).trees
-        *earlier, total = (trees[key] for key in sorted(trees))
-        for tree in reversed(earlier):
-            total = summation.merge(tree, total)
-        return total
+    def change(self, function: Callable[[Floats], Floats]) -> None:
+        """Apply a function of the columns to all sums."""
+        self._parts = [self.trees().changed(function)] if self._parts else []
+
+    def totals(self, replicates: int, blocks: int) -> tuple[Floats, Floats, Floats]:
+        """Return the sums of each replicate, of all, and of each one's first blocks of a grain.
+
+        Every replicate must have its first n points, and no others.
+        """
+        trees = self.trees()
+        shape = replicates, -1, *trees.sums.shape[1:]
+        whole = _joined([trees], NO_GRAIN) if self.grain < NO_GRAIN else trees
+        return *summation.totals(whole.sums.reshape(shape)), trees.sums.reshape(shape)[:, :blocks]

@@ -69,13 +69,12 @@ def precision_of(values: Array) -> float:
     """
     if values.dtype.kind not in "fc":
         return 0.0
-    if (spacing := float(np.finfo(values.dtype).eps)) != EPS:
-        return max(spacing, EPS)
-    for part in (values.real.flat[:1], values.real):  # the first value nearly always tells
-        digits = np.asarray(part).view(np.uint64)
-        if np.any(digits & (2**29 - 1)):
-            return EPS
-    return 2.0**-23 if np.any((digits & (2**33 - 1) != 0) & (part != np.floor(part))) else 0.0
+    if (part := values.real).dtype != float:
+        return max(float(np.finfo(values.dtype).eps), EPS)
+    digits = part.view(np.uint64)
+    if digits.item(0) & 2**29 - 1 or (digits & 2**29 - 1).any():  # the first nearly always tells
+        return EPS
+    return 2.0**-23 if ((digits & 2**33 - 1 != 0) & (part != np.floor(part))).any() else 0.0
 
 
 def _place(spans: Sequence[Span], row: int) -> tuple[int, int]:
@@ -104,7 +103,7 @@ def _refusal(
 ) -> FailedNodesError:
     assert isinstance(nodes, Nodes)
     replicate, index = _place(spans, row)
-    node, rule = nodes.at([Span(replicate, index, index + 1)])[0], nodes.rules[replicate]
+    node, rule = nodes.at([Span(replicate, index, index + 1)])[0], nodes.rules.rule(replicate)
     on_boundary = not nodes.center and not rule.points(1, start=index).all()
     advice = "if f is singular at the boundary, try center=True" * on_boundary
     return failure(value, node, subject, (f"point {index}, ", f", row {row} of the batch"), advice)
@@ -178,7 +177,7 @@ def summarize(
         own, logs if moves is None else moves + (0 if logs is None else logs), spans, reading
     )
     if nodes.only_explores:
-        return Summary(shape, False, [], np.empty((0, 0)), np.zeros(0), kept)
+        return Summary(shape, kept=kept)
     columns = own
     if draw and estimand.controls:
         columns = np.hstack([own, estimand.controls.at(nodes.image(draw))])
@@ -188,8 +187,12 @@ def summarize(
             ready = weighed(columns, logs, failed, reading, draw)
         sizes, places = most_striking(ready, reading, own.shape[1])
         rows = plain_rows(own[places], None if logs is None else logs[places], estimand.log)
-        largest = zip(sizes.tolist(), places.tolist(), rows.tolist())
-        return Summary.of(ready, shape, spans, reading.grain)._replace(
+        largest = zip(sizes, places.tolist(), rows.tolist())
+        return Summary.of(
+            ready,
+            shape,
+            spans,
+            reading.grain,
             kept=kept,
             precision=precision,
             largest=[Largest(x, *_place(spans, k), row) for x, k, row in largest],

@@ -22,6 +22,11 @@ class Weighed(NamedTuple):
     columns: Array
     exponents: Array | int = 0
 
+    @property
+    def column_exponents(self) -> Array:
+        """An exponent for each column."""
+        return np.zeros(self.columns.shape[1], np.int64) + self.exponents
+
 
 def measure_logs(reading: Reading, z: Floats) -> Floats:
     """Return ln of the measure's own weight at each node."""
@@ -38,7 +43,7 @@ def plain_rows(values: Array, logs: Floats | None, log: bool, whole: bool = Fals
     """Return real columns that stand for the outputs, and ln of the weight; NaN where f failed."""
     some = values if whole else values[:, :: -(-values.shape[1] // KEPT_COLUMNS)]
     rows = np.empty((len(some), some.shape[1] + 1))
-    rows[:, :-1] = some.real + some.imag if np.iscomplexobj(some) and not log else some.real
+    rows[:, :-1] = some.real + some.imag if some.dtype.kind == "c" and not log else some.real
     rows[:, -1] = 0 if logs is None else logs
     if logs is not None or not np.isfinite(values).all():
         rows[rows[:, -1] == -math.inf, :-1] = 0
@@ -72,9 +77,8 @@ def weighed(
     """Weigh the outputs and the controls after them. A row that is marked as failed counts as 0."""
     estimand, offset = reading.estimand, reading.change.offset
     if draw and draw.control is not None:
-        values = values - np.pad(
-            draw.control, ((0, 0), (0, values.shape[1] - draw.control.shape[1]))
-        )
+        values = values.copy()
+        values[:, : draw.control.shape[1]] -= draw.control
     moves = draw and draw.log_weights
     if logs is None and moves is None and failed is None and not estimand.divisor:
         return Weighed(*exponentials(values)) if estimand.log else Weighed(values)
@@ -98,13 +102,17 @@ def weighed(
     return Weighed(values, exponent)
 
 
-def most_striking(weighed: Weighed, reading: Reading, outputs: int) -> tuple[Floats, Array]:
+def most_striking(weighed: Weighed, reading: Reading, outputs: int) -> tuple[list[float], Array]:
     """For some outputs, return log2 of the largest size of a column, and the row that has it."""
-    step = -(-outputs // KEPT_COLUMNS)
-    columns, offset = weighed.columns[:, :outputs:step], reading.change.offset
-    sizes = np.abs(columns if offset is None else columns - offset)
-    rows = sizes.argmax(axis=0)
-    mantissas, powers = np.frexp(sizes[rows, np.arange(len(rows))])
-    powers = powers + np.broadcast_to(weighed.exponents, weighed.columns.shape[1])[:outputs:step]
-    # Linear between the powers, so that no rounding depends on the units of the batch.
-    return np.where(mantissas > 0, powers + 2 * mantissas - 2, -math.inf), rows
+    some, offset = slice(0, outputs, -(-outputs // KEPT_COLUMNS)), reading.change.offset
+    sizes = np.abs(
+        weighed.columns[:, some] if offset is None else weighed.columns[:, some] - offset
+    )
+    rows, logs = sizes.argmax(axis=0), []
+    for k, (row, exponent) in enumerate(
+        zip(rows.tolist(), weighed.column_exponents[some].tolist())
+    ):
+        mantissa, power = math.frexp(sizes[row, k])
+        # Linear between the powers, so that no rounding depends on the units of the batch.
+        logs.append(power + exponent + 2 * mantissa - 2 if mantissa > 0 else -math.inf)
+    return logs, rows

@@ -155,9 +155,7 @@ class SensitivityRun:
             return None
         if self._shares is None or self._shares[0] != state.n:
             self._fits = self._fits or Fits(Basis.of(self.product.laws), self.swaps.groups)
-            points = np.array(
-                [x.points(state.n, center=True) for x in state.sampler.rules(state.n).values()]
-            )
+            points = state.sampler.rules(state.n).points(state.n, center=True)
             y, confidence = (
                 (y - units.center.ravel()) / units.scale.ravel(),
                 self.runs[1].goal.confidence,

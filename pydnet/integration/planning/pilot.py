@@ -90,7 +90,7 @@ def observed(
     return Observed(
         laws=stratum.product.laws,
         rule=sampler.base,
-        replicates=lambda: np.array([x.points(n, workers=1) for x in sampler.rules(n).values()]),
+        replicates=lambda: sampler.rules(n).points(n),
         rows=rows,
         log=estimand.log,
         normalised=estimand.normalised,

@@ -14,7 +14,8 @@ from ...adaptation.observed import Change, Choice
 from ...adaptation.search import searched_up_to
 from ...figures.composite import CompositeWeights
 from ...measures.joint.strata import Stratum
-from ...nets import DigitalNet, DigitalSequence, Rule, niederreiter, sobol
+from ...nets import DigitalSequence, Rule, niederreiter, sobol
+from ...nets.replicates import Replicates
 from ...nets.rule import as_rule
 from ..proof.prover import Promise, Prover
 
@@ -86,23 +87,14 @@ class Sampler(Frozen):
         """How many there are."""
         return 1 if self.keys is None else len(self.keys)
 
-    def _replicate(self, rule: Rule, k: int) -> Rule:
-        if self.keys is None:
-            return rule
-        kind = DigitalNet if isinstance(rule, DigitalNet) else DigitalSequence
-        if self.shifted:
-            parts = rule.parts._replace(digits=64, randomization="shift", shift=self.keys[k])
-            return kind.from_parts(parts, {})
-        if self.linear:
-            return kind.from_parts(
-                rule.parts.randomize("linear", np.random.default_rng(self.keys[k, :4])), {}
-            )
-        return kind.from_parts(rule.parts.scrambled(self.keys[k]), {})
+    def _replicates(self, rule: Rule) -> Replicates:
+        kind = "shift" if self.shifted else "linear" if self.linear else "owen"
+        return Replicates(rule, self.keys, kind)
 
     @cached
     def prover(self) -> Prover:
         """What bounds the error of the mean of the replicates."""
-        rule, product = self._replicate(self.base, 0), self.stratum.product
+        rule, product = self._replicates(self.base).rule(0), self.stratum.product
         keys = rule.parts.keys if self.keys is None else self.keys
         return Prover(rule, self.replicates, product, self.promise, self.center, self.workers, keys)
 
@@ -116,10 +108,9 @@ class Sampler(Frozen):
         base = self.base
         return base.net((n - 1).bit_length()) if isinstance(base, DigitalSequence) else base
 
-    def rules(self, n: int) -> dict[int, Rule]:
-        """Return the rule of the first n points of each replicate."""
-        rule = self._cut(n)
-        return {k: self._replicate(rule, k) for k in range(self.replicates)}
+    def rules(self, n: int) -> Replicates:
+        """Return the rules of the first n points of the replicates."""
+        return self._replicates(self._cut(n))
 
     def grid(self, n: int) -> int:
         """The nodes for one n are among those for a larger one if both have the same grid.

@@ -103,7 +103,7 @@ class Estimand(NamedTuple):
     @property
     def column_units(self) -> Any:
         """`units` for the columns of the sums."""
-        return np.ravel(self.units) if np.any(self.units) else 0
+        return self.units if isinstance(self.units, int) else np.ravel(self.units)
 
     @property
     def doubts_constants(self) -> bool:

@@ -41,12 +41,14 @@ class Goal(NamedTuple):
             checks.real("confidence", confidence, 0, 1),
             checks.count("max_n", max_n, 1),
         )
+        if not goal.has_tolerance:
+            return goal
         try:
             positive = np.all(goal.absolute + goal.relative)
         except ValueError:
             shapes = f"{goal.absolute.shape} and {goal.relative.shape}"
             raise ValueError(f"atol and rtol have the shapes {shapes}, which differ") from None
-        if goal.has_tolerance and not positive:
+        if not positive:
             raise ValueError("atol or rtol must be positive, for each output")
         return goal
 

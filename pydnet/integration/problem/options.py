@@ -116,6 +116,7 @@ class Options(NamedTuple):
     adapt: bool | None
     within: Promised | None
     rule_built: bool = False  # the rules are those that `prove` built
+    private: bool = False  # the run is never saved, and none of its batches is handed out
 
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> Options:

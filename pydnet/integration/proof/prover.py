@@ -59,8 +59,9 @@ class Proof(NamedTuple):
     def chebyshev(self, confidence: float) -> Bound | None:
         """Return the half-width of Chebyshev's interval."""
         # P(|error - bias| >= t deviation) <= 1 / t^2, and the bias is at most the floor.
-        factor = 1 / (1 - Interval(confidence)).sqrt()
-        return self.deviation and self.deviation.times(factor, floor_too=False)
+        return self.deviation and self.deviation.times(
+            1 / (1 - Interval(confidence)).sqrt(), floor_too=False
+        )
 
     def stopped(self, doublings: int) -> Proof:
         """Return what still holds if the values of f chose to stop after this many doublings.

@@ -57,6 +57,8 @@ def _proved(
 ) -> tuple[dict[str, Any], list[str]]:
     """Return the result's fields that come from weights and a norm, and why any is missing."""
     fields: dict[str, Any] = {}
+    if not proof.error and not proof.deviation:
+        return {}, []
     try:
         radii = radii_of(proof, statistics, plan.estimand, confidence)
     except NotProvableError as obstacle:

@@ -7,7 +7,7 @@ and, if it wins, a sampler with fresh scrambles. So the values that choose never
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -42,11 +42,9 @@ class Part:
         """Return that of a state in the latest attempt."""
         return role + 3 * (len(self.attempts.log) - 1)
 
-    def states(self) -> Iterator[tuple[int, SamplerState | PilotState]]:
-        """Yield all that want or hold values."""
-        yield from self.samplers.items()
-        if self.pilot:
-            yield self.number(PILOT), self.pilot
+    def states(self) -> Mapping[int, SamplerState | PilotState]:
+        """Return all that want or hold values."""
+        return {**self.samplers, self.number(PILOT): self.pilot} if self.pilot else self.samplers
 
     def grow(self, number: int, n: int, plan: Plan) -> None:
         """Let a sampler want n points of each replicate."""

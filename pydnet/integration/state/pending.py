@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import collections
+import itertools
+import math
 from collections.abc import Iterable
 
 from ..evaluation.nodes import Span
@@ -22,17 +24,15 @@ class PendingPoints:
 
     def extend(self, n: int, replicates: range, told: Iterable[Span]) -> None:
         """Open all the points below n that are neither told nor pending."""
-        taken = [*told, *(span for spans in self.pending for span in spans)]
-        taken += [Span(replicate, n, n) for replicate in replicates]
-        gaps, last = [], Span(-1, 0, 0)
-        for span in sorted(taken):
-            start = last.stop if last.replicate == span.replicate else 0
-            if start > span.start or span.stop > n or span.replicate not in replicates:
+        reached, gaps = dict.fromkeys(replicates, 0), []
+        for replicate, start, stop in sorted(itertools.chain(told, *self.pending)):
+            if not reached.get(replicate, math.inf) <= start <= stop <= n:
                 raise ValueError("its ranges of points overlap, or lie outside the run")
-            if start < span.start:
-                gaps.append(Span(span.replicate, start, span.start))
-            last = span
-        self._open = collections.deque(gaps)
+            if reached[replicate] < start:
+                gaps.append(Span(replicate, reached[replicate], start))
+            reached[replicate] = stop
+        gaps += [Span(replicate, start, n) for replicate, start in reached.items() if start < n]
+        self._open = collections.deque(sorted(gaps))
 
     def close(self, spans: tuple[Span, ...], told: Iterable[Span]) -> None:
         """Close a batch. If only some of its spans were told, the others are handed out next."""

@@ -90,7 +90,9 @@ class PilotState:
         number, self._steps, self.finished = len(self.rounds.rows) - 1, steps, nodes is None
         self.points = PendingPoints(pending)
         self.points.extend(len(self.rounds.rows[-1]), range(number, number + 1), self.rounds.told)
-        normals = np.empty((0, 0)) if nodes is None else np.nan_to_num(nodes)
+        normals = np.empty((0, 0)) if nodes is None else nodes
+        if not np.isfinite(normals).all():
+            normals = np.nan_to_num(normals)
         self.nodes = ChosenNodes(self.stratum, self.reading, normals)
 
     def go_on(self) -> None:

@@ -10,11 +10,11 @@ from ..._support import limits
 from ..estimation.replicate_means import ReplicateMeans, means_of
 from ..evaluation.accumulator import Accumulator, Summary
 from ..evaluation.nodes import Nodes, Reading, Span
+from ..evaluation.sums import NO_GRAIN
 from ..planning.plan import Plan
 from ..planning.sampler import Sampler
 from .pending import PendingPoints
 
-_NO_GRAIN = 2**64
 _KEPT_BYTES = 40  # for a value that is kept, with the copies that sort it
 
 
@@ -36,7 +36,7 @@ class SamplerState:
             PendingPoints(pending),
         )
         self.points.extend(n, range(sampler.replicates), self.accumulator.spans())
-        grain = max((1 << n.bit_length() - 1) // self.blocks, 1) if self.blocks else _NO_GRAIN
+        grain = max((1 << n.bit_length() - 1) // self.blocks, 1) if self.blocks else NO_GRAIN
         stratum, estimand = sampler.stratum, plan.estimand
         kept = n if estimand.estimator else plan.kept * (sampler in plan.samplers)
         # Only what turns values into sums goes to an executor.

@@ -18,6 +18,7 @@ from ...io.hdf5 import rule_fields, rule_in
 from ...nets import Rule
 from ..evaluation.accumulator import Accumulator, Failures, Largest, extremes_kept
 from ..evaluation.nodes import Span
+from ..evaluation.sums import Trees
 from ..planning.pilot import Attempts
 from ..planning.plan import Plan
 from ..problem.goal import Goal
@@ -83,9 +84,7 @@ def _arrays(state: SamplerState) -> dict[str, Array]:
         "complex": accumulator.is_complex,
         "precision": accumulator.precision,
     }
-    trees = [
-        (k, *key, rows) for k, x in enumerate(accumulator.forests) for key, rows in x.trees.items()
-    ]
+    trees = accumulator.forest.trees()
     pending = [(k, *span) for k, spans in enumerate(state.points.pending) for span in spans]
     arrays = {
         "settings": _encoded(settings),
@@ -93,10 +92,8 @@ def _arrays(state: SamplerState) -> dict[str, Array]:
         "signatures": product.laws.signatures,
         "marginals": product.laws.index,
         "image": sampler.image,
-        "trees": np.reshape([tree[:3] for tree in trees], (-1, 3)),
-        "sums": np.reshape(
-            [tree[3] for tree in trees], (len(trees), 3, accumulator.extremes.shape[2])
-        ),
+        "trees": trees.places,
+        "sums": trees.sums.reshape(len(trees.places), 3, accumulator.extremes.shape[2]),
         "extremes": accumulator.extremes,
         "exponents": accumulator.exponents,
         "pilot": np.empty((0, 0, 0)) if accumulator.kept is None else accumulator.kept,
@@ -187,7 +184,7 @@ def _saved(name: str, file: container.Contents) -> Saved:
     )
     extra = len(estimand["controls"] or ()) + bool(estimand["divisor"])
     states = {k: _state(rule_in(view), x, extra) for k, view, x in zip(strands, views, arrays)}
-    if len({len(x.accumulator.forests) for x in states.values()}) > 1:
+    if len({x.accumulator.replicates for x in states.values()}) > 1:
         raise ValueError("its parts differ in their replicates")
     saved_parts = []
     for k in range(parts):
@@ -303,9 +300,16 @@ def _accumulator(
     shapes = arrays["sums"].shape, accumulator.extremes.shape, accumulator.exponents.shape
     if shapes != ((len(arrays["trees"]), 3, columns), heaps, (columns,)):
         raise ValueError("its sums do not fit the shape of its values")
-    for (replicate, first, count), rows in zip(arrays["trees"].tolist(), arrays["sums"]):
-        if count < 1 or count & count - 1 or first % count or replicate < 0 or not columns:
+    for replicate, first, count in arrays["trees"].tolist():
+        if (
+            count < 1
+            or count & count - 1
+            or first % count
+            or not 0 <= replicate < replicates
+            or not columns
+        ):
             raise ValueError("its sums are not those of whole subtrees")
-        accumulator.forests[replicate].add(first, count, rows.astype(float), grain=1)
-        accumulator.points += count
+    accumulator.forest.add(
+        Trees(arrays["trees"].astype(np.int64).reshape(-1, 3), arrays["sums"].astype(float)), 1
+    )
     return accumulator

@@ -165,7 +165,7 @@ class Law(Frozen):
         from scipy import special
 
         if not self.bounded and (x := self.of_normal(z)) is not None:
-            return np.clip(x, -_HUGE, _HUGE)
+            return x.clip(-_HUGE, _HUGE, x)
         x = np.clip(special.ndtr(z), _TINY, MOST, order="C")
         self.invert(x.reshape(-1))
         for upper in self.unbounded_sides:

@@ -63,6 +63,8 @@ class MarginalSet(Frozen):
     @cached
     def groups(self) -> list[tuple[Law, Array]]:
         """Each distinct law with its coordinates."""
+        if len(self.distinct) == 1:
+            return [(self.distinct[0], np.arange(len(self.index)))]
         order, ends = (
             np.argsort(self.index, kind="stable"),
             np.cumsum(np.bincount(self.index)).tolist(),
@@ -152,7 +154,7 @@ class MarginalSet(Frozen):
     @property
     def u_error(self) -> float:
         """The sum over the coordinates of the errors in probability that are not by request."""
-        return float(np.array([law.u_error for law in self.distinct])[self.index].sum())
+        return float(sum(law.u_error * len(columns) for law, columns in self.groups))
 
     def caveats(self, tails: bool = False) -> Iterator[str]:
         """Yield a line for each thing that is measured or assumed, and not proved."""

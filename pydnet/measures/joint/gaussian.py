@@ -12,6 +12,7 @@ from ..._support import checks
 from ..._support.frozen import snapshot
 from ..base import Chain, Mapped, Transform
 from ..core.labels import aligned, first_names
+from ..core.law import Law
 from .covariance import Affine, checked_matrix, factor_of
 from .product import ProductMeasure
 
@@ -22,10 +23,16 @@ FACTORS = ("pca", "cholesky")
 
 
 @functools.cache
-def _standard_normal() -> Any:
+def _frozen_normal() -> Any:
     from scipy import stats
 
     return stats.norm()  # freezing one takes a third of a millisecond
+
+
+@functools.cache
+def standard_normal() -> Law:
+    """Return the law by which points get normal coordinates."""
+    return normals(1).laws.distinct[0]
 
 
 def normals(count: int, df: float | None = None) -> ProductMeasure:
@@ -33,7 +40,7 @@ def normals(count: int, df: float | None = None) -> ProductMeasure:
     from scipy import stats
 
     first = [] if df is None else [stats.invgamma(df / 2, scale=df / 2)]
-    return ProductMeasure(first + [_standard_normal()] * count)
+    return ProductMeasure(first + [_frozen_normal()] * count)
 
 
 class Radial(Transform):

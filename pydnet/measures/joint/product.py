@@ -96,7 +96,7 @@ class ProductMeasure(Measure):
                     if key not in places and member:
                         distinct.append(member)
                     elif key not in places:
-                        given[len(distinct)] = marginal = _prepare(i, own, u_error)
+                        given[len(distinct)] = marginal = _prepare(i, own, u_error, key)
                         distinct.append(marginal.law)
                     places[id(source)] = places.setdefault(key or id(source), len(distinct) - 1)
                 index[i] = places[id(source)]
@@ -191,12 +191,12 @@ def _key(source: Any) -> Hashable | None:
     return identity(source)
 
 
-def _prepare(i: int, source: Any, u_error: float | None) -> Marginal:
+def _prepare(i: int, source: Any, u_error: float | None, key: Hashable | None = None) -> Marginal:
     with naming(i):
         if not isinstance(source, Marginal):
             if not isinstance(source, Law) and (own := foreign_marginal(source)):
                 return _prepare(i, own, u_error)
-            law = source if isinstance(source, Law) else from_scipy(f"marginals[{i}]", source)
+            law = source if isinstance(source, Law) else from_scipy(f"marginals[{i}]", source, key)
             source = Marginal.from_law(law)
         if u_error is None or source.law.closed_form or source.law.discrete:
             return source

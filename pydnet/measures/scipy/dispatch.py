@@ -31,9 +31,9 @@ _KNOWN = 256
 known_laws: dict[Hashable, SciPyMarginal] = {}
 
 
-def from_scipy(label: str, given: Any) -> Law:
-    """Return the law of a distribution; `label` names it in errors."""
-    if (key := identity(given)) is None:
+def from_scipy(label: str, given: Any, key: Hashable | None = None) -> Law:
+    """Return the law of a distribution; `label` names it in errors, and `key` is its `identity`."""
+    if (key := key or identity(given)) is None:
         return _checked(label, given, False)
     if (law := known_laws.get(key)) is None:
         given = copy.copy(given)
