@@ -7,52 +7,63 @@ import math
 
 import numpy as np
 
+from .._core.terms import products
 from .._core.types import Array, Floats
 from .._support.progress import Progress
 from .observed import Change, Choice, Observed
-from .polynomials import DEGREE, Basis, Polynomial, products
+from .polynomials import DEGREE, Basis, Polynomial
 
 _MOST_COORDINATES = 2**9
 _MOST_VALUES = 2**12
 _VALUES_A_TERM = 3
 _GROWTH = 0.3  # the share by which the terms grow in a round
 _PATIENCE = 4  # rounds without a better fit, after which it ends
+_TOGETHER = 32  # candidates whose values are made at once, and stay in the cache
 _RIDGE = 2.0**-44  # keeps the normal equations solvable
 
 
-def _solved(rows: Floats, y: Floats) -> Floats:
+def _solved(gram: Floats, rows: Floats, y: Floats) -> Floats:
     """Fit by least squares. The terms are nearly orthonormal, so the normal equations will do."""
-    from scipy import linalg
+    # SciPy's threads would fight with NumPy's, so it gets only a step that takes none.
+    from scipy.linalg.blas import dtrsv
 
-    gram = rows @ rows.T
-    factor = linalg.cho_factor(gram + _RIDGE * np.trace(gram) * np.eye(len(gram)))
-    coefficients = linalg.cho_solve(factor, rows @ y)
-    return coefficients + linalg.cho_solve(factor, rows @ (y - rows.T @ coefficients))
+    ridged = gram.copy()
+    ridged.flat[:: len(gram) + 1] += _RIDGE * np.trace(gram)
+    upper = np.linalg.cholesky(ridged).T
+
+    def solution(values: Floats) -> Floats:
+        return np.transpose([dtrsv(upper, dtrsv(upper, x, trans=1)) for x in (rows @ values).T])
+
+    coefficients = solution(y)
+    return coefficients + solution(y - rows.T @ coefficients)
 
 
 def _neighbours(
     table: Floats, degrees: Array, rows: Floats, rest: Floats, most: Array, count: int
 ) -> Array:
     """Return the terms one or two degrees above a present one that correlate most with the rest."""
-    lifts = table[1:3].reshape(-1, table.shape[2])
-    scores = np.max([np.abs((rows * column) @ lifts.T) for column in rest.T], axis=0)
-    present, chosen = {x.tobytes() for x in degrees}, []
-    for place in np.argsort(-scores, axis=None, kind="stable"):
-        term, rise, i = np.unravel_index(place, (len(degrees), 2, table.shape[1]))
-        new = degrees[term].copy()
-        new[i] += rise + 1
-        if new[i] <= most[i] and new.tobytes() not in present:
-            present.add(new.tobytes())
-            chosen.append(new)
+    s, lifts = table.shape[1], table[1:3].reshape(-1, table.shape[2])
+    scores = np.max([np.abs(rows @ (lifts * column).T) for column in rest.T], axis=0)
+    lifted = np.hstack([degrees + 1, degrees + 2])
+    allowed = np.flatnonzero(lifted <= np.tile(most, 2))
+    present, chosen = {x.tobytes() for x in degrees}, list[bytes]()
+    for place in allowed[np.argsort(-scores.flat[allowed], kind="stable")]:
+        term, i = divmod(int(place), 2 * s)
+        new = bytearray(degrees[term])
+        new[i % s] += 1 + i // s
+        if (key := bytes(new)) not in present:
+            present.add(key)
+            chosen.append(key)
             if len(chosen) == 4 * count:
                 break
-    if not chosen:
-        return degrees[:0]
     # That score was of a product, which holds other terms too. The best are now judged by
     # themselves.
-    values = products(table, np.array(chosen))
-    exact = np.abs(values @ rest).max(axis=1) / np.maximum(np.linalg.norm(values, axis=1), 1e-300)
-    return np.array(chosen)[np.argsort(-exact, kind="stable")[:count]]
+    best, exact = np.frombuffer(b"".join(chosen), np.int8).reshape(-1, s), np.empty(len(chosen))
+    for part in (slice(k, k + _TOGETHER) for k in range(0, len(best), _TOGETHER)):
+        values = products(table, best[part])
+        lengths = np.sqrt(np.vecdot(values, values))
+        exact[part] = np.abs(values @ rest).max(axis=1) / np.maximum(lengths, 1e-300)
+    return best[np.argsort(-exact, kind="stable")[:count]]
 
 
 def sparse_fit(
@@ -62,32 +73,40 @@ def sparse_fit(
 
     Also returns what the fit without those last rows leaves at them.
     """
-    table = basis.table(points, nodes, np.arange(points.shape[1]), DEGREE)
+    n, s = len(y) - held, points.shape[1]
+    table, held_table = (
+        basis.table(points[part], nodes[part], np.arange(s), DEGREE)
+        for part in (slice(n), slice(n, None))
+    )
     center, unit = y.mean(axis=0), np.maximum(y.std(axis=0), math.ulp(0))
-    y, most, own = (y - center) / unit, np.isfinite(basis.steps).sum(axis=1), slice(len(y) - held)
-    degrees = np.zeros((1, points.shape[1]), np.int8)
-    rows, best, stalls = products(table, degrees), (math.inf, 1, y[-held:]), 0
-    with Progress("polynomial fit", own.stop // _VALUES_A_TERM, "terms") as progress:
-        while stalls < _PATIENCE:
-            rest = y - rows.T @ _solved(rows[:, own], y[own])
-            error = float(np.square(rest[-held:]).mean())
-            stalls = 0 if error < 0.95 * best[0] or len(degrees) < 32 else stalls + 1
-            best = min(best, (error, len(degrees), rest[-held:]), key=lambda x: x[0])
-            count = min(
-                max(int(_GROWTH * len(degrees)), 4), own.stop // _VALUES_A_TERM - len(degrees)
-            )
-            if count < 1 or error < 1e-28:
-                break
-            if not len(
-                new := _neighbours(table[..., own], degrees, rows[:, own], rest[own], most, count)
-            ):
-                break
-            degrees, rows = np.vstack([degrees, new]), np.vstack([rows, products(table, new)])
+    y, most = (y - center) / unit, np.isfinite(basis.steps).sum(axis=1)
+    room = max(n // _VALUES_A_TERM, 1)
+    degrees, rows, gram = (
+        np.empty((0, s), np.int8),
+        np.empty((room, len(y))),
+        np.empty((room, room)),
+    )
+    new, best, stalls = np.zeros((1, s), np.int8), (math.inf, 1, y[n:]), 0
+    with Progress("polynomial fit", room, "terms") as progress:
+        while len(new):
+            old, size, degrees = len(degrees), len(degrees) + len(new), np.vstack([degrees, new])
+            rows[old:size, :n], rows[old:size, n:] = products(table, new), products(held_table, new)
+            own = rows[:size, :n]
+            gram[old:size, :size] = own[old:] @ own.T
+            gram[:old, old:size] = gram[old:size, :old].T
+            rest = y - rows[:size].T @ _solved(gram[:size, :size], own, y[:n])
+            error = float(np.square(rest[n:]).mean())
+            stalls = 0 if error < 0.95 * best[0] or size < 32 else stalls + 1
+            best = min(best, (error, size, rest[n:]), key=lambda x: x[0])
             progress.advance(len(new))
+            count = min(max(int(_GROWTH * size), 4), room - size)
+            if count < 1 or error < 1e-28 or stalls == _PATIENCE:
+                break
+            new = _neighbours(table, degrees, own, rest[:n], most, count)
     if (size := best[1]) == 1:
         return None
-    used = np.flatnonzero(degrees[:size].any(axis=0))
-    coefficients = _solved(rows[:size], y)[1:] * unit
+    used, late = np.flatnonzero(degrees[:size].any(axis=0)), rows[:size, n:]
+    coefficients = _solved(gram[:size, :size] + late @ late.T, rows[:size], y)[1:] * unit
     return Polynomial(basis, used, degrees[1:size, used], coefficients), best[2] * unit
 
 

@@ -35,7 +35,7 @@ class Bump(NamedTuple):
     @property
     def scales(self) -> Floats:
         """The deviation along each axis."""
-        return np.linalg.norm(self.sides, axis=1)
+        return np.sqrt(np.vecdot(self.sides, self.sides))
 
     def whitened(self, z: Floats) -> Floats:
         """Return nodes in the coordinates in which it is standard."""
@@ -43,7 +43,7 @@ class Bump(NamedTuple):
 
     def log_density(self, z: Floats) -> Floats:
         """Return ln of its share times its density."""
-        squares = np.square(self.whitened(z)).sum(axis=1)
+        squares = np.einsum("ij,ij->i", y := self.whitened(z), y)
         return math.log(self.share) - squares / 2 - np.log(self.scales).sum()
 
     def component(self, wider: bool = False) -> Component:
@@ -66,10 +66,10 @@ class Bump(NamedTuple):
 
 
 def _shared_out(shares: Floats, slots: int) -> Array:
-    counts = np.ones(len(shares), int)
-    for _ in range(slots - len(shares)):
-        counts[np.argmax(shares / (counts + 0.5))] += 1
-    return counts
+    """Give each a slot, and the others by the method of Sainte-Lague."""
+    claims = shares[:, None] / np.arange(1.5, slots)
+    winners = np.argsort(-claims, axis=None, kind="stable")[: max(slots - len(shares), 0)]
+    return 1 + np.bincount(winners // claims.shape[1], minlength=len(shares))
 
 
 def proposal_of(bumps: list[Bump], plain: float, regions: int, exploring: bool = False) -> Proposal:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import linear
+from .._core import terms
 from .._core.types import Array, Floats
 from ..measures.core.law import Law
 from ..measures.core.marginal_set import MarginalSet
@@ -46,12 +46,14 @@ class Basis(NamedTuple):
 
 
 def _values(t: Floats, centers: Floats, steps: Floats) -> Floats:
-    table = np.ones((centers.shape[1] + 1, *t.shape))
+    table = np.empty((centers.shape[1] + 1, *t.shape))
+    table[0], finite = 1, np.where(np.isfinite(steps), steps, 0)
     for k in range(centers.shape[1]):
-        table[k + 1] = (t - centers[:, k, None]) * table[k]
+        row = np.subtract(t, centers[:, k, None], out=table[k + 1])
+        row *= table[k]
         if k:
-            table[k + 1] -= np.nan_to_num(steps[:, k - 1, None], posinf=0) * table[k - 1]
-        table[k + 1] /= steps[:, k, None]
+            row -= finite[:, k - 1, None] * table[k - 1]
+        row /= steps[:, k, None]
     return table
 
 
@@ -100,12 +102,12 @@ class Polynomial(NamedTuple):
 
     def at(self, points: Floats, nodes: Floats) -> Floats:
         """Return its values. The bits of a row do not depend on the other rows."""
-        panels, zeros = linear.panels_of(self.coefficients), np.zeros(self.coefficients.shape[1])
-        parts, step = [], max(2**20 // max(len(self.degrees), DEGREE * len(self.used)), 1)
+        parts, step = [], max(2**18 // (DEGREE * len(self.used)), 64)
+        degrees = np.ascontiguousarray(self.degrees)
         for start in range(0, len(points), step):
             rows = slice(start, start + step)
-            table = self.basis.table(points[rows], nodes[rows], self.used, int(self.degrees.max()))
-            parts.append(linear.affine(products(table, self.degrees).T.copy(), panels, zeros))
+            table = self.basis.table(points[rows], nodes[rows], self.used, int(degrees.max()))
+            parts.append(terms.combinations(table, degrees, self.coefficients).T)
         return np.concatenate(parts)
 
     @property
@@ -113,12 +115,3 @@ class Polynomial(NamedTuple):
         """How far its true mean may be from 0, for each output."""
         by_quadrature = np.any(self.basis.kinds[self.used] == OF_NODE)
         return np.abs(self.coefficients).sum(axis=0) * (_EXACT if by_quadrature else 2.0**-52)
-
-
-def products(table: Floats, degrees: Array) -> Floats:
-    """Return a row of values for each term."""
-    values = np.ones((len(degrees), table.shape[2]))
-    for i in np.flatnonzero(degrees.any(axis=0)):
-        terms = np.flatnonzero(degrees[:, i])
-        values[terms] *= table[degrees[terms, i], i]
-    return values

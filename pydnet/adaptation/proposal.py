@@ -51,29 +51,32 @@ class Component(Frozen):
         return cls(np.zeros(s), np.zeros((s, 0)), np.zeros(0))
 
     @cached
-    def _panels(self) -> tuple[Floats, Floats, Floats]:
-        """The axes, and the two factors of I - Q^T, where Q is a product of reflections whose first
+    def _axes(self) -> Floats:
+        return linear.panels_of(self.axes)
+
+    @cached
+    def _panels(self) -> tuple[Floats, Floats]:
+        """The two factors of I - Q^T, where Q is a product of reflections whose first
         columns are the axes, up to their signs. So a node costs s times their number."""
         raw, factors = np.linalg.qr(self.axes, mode="raw")
         vectors = np.tril(raw.T, -1) + np.eye(*self.axes.shape)
         triangle = np.diag(factors)
         for k in range(1, len(factors)):
             triangle[:k, k] = -factors[k] * triangle[:k, :k] @ (vectors[:, :k].T @ vectors[:, k])
-        first, second, third = map(linear.panels_of, (self.axes, vectors, triangle.T @ vectors.T))
-        return first, second, third
+        return linear.panels_of(vectors), linear.panels_of(triangle.T @ vectors.T)
 
     def place(self, y: Floats) -> Floats:
         """Turn standard normal rows into rows of this law. They may be overwritten."""
         if rank := len(self.scales):
             y[:, :rank] *= self.scales
-            y -= _times(_times(y, self._panels[1], rank), self._panels[2], y.shape[1])
+            y -= _times(_times(y, self._panels[0], rank), self._panels[1], y.shape[1])
         y += self.mean
         return y
 
     def log_density(self, z: Floats) -> Floats:
         """Return it at each row, but for the constant that all normal densities share."""
         gaps, rank = z - self.mean, len(self.scales)
-        along = _times(gaps, self._panels[0], rank) if rank else gaps[:, :0]
+        along = _times(gaps, self._axes, rank) if rank else gaps[:, :0]
         across = (gaps * gaps).sum(axis=1) - (along * along).sum(axis=1) if rank < z.shape[1] else 0
         along /= self.scales
         return -(across + (along * along).sum(axis=1)) / 2 - math.fsum(np.log(self.scales))

@@ -20,6 +20,7 @@ _NARROW = 0.25, 0.03, 0.004  # and for a peak in the middle of a large box
 _LOOK = 2**11  # nodes of each such look
 _ENOUGH = 40  # nodes that are not 0, among which each likely region should have some
 _CANDIDATES = 64
+_ROWS = 128  # nodes whose distances are held at once
 _ALONG = np.array([0.12, 0.4, 0.75])  # places between two nodes at which a valley is looked for
 _WASTED = 3  # climbs that may end on a known top
 _NEGLIGIBLE = 16  # ln of the factor by which a region's mass may be less than the largest
@@ -55,18 +56,32 @@ class Pool:
                 self._widths.insert(0, 1 + (width - 1) / 2)
 
 
+def _above_neighbours(z: Floats, ranks: Floats, count: int) -> Array:
+    """Mark the nodes that have `count` others nearer than any of a higher rank."""
+    order = np.argsort(-ranks, kind="stable")
+    z, higher = z[order].astype(np.float32), np.searchsorted(-ranks[order], -ranks[order])
+    # Their products are the squared distances, but for a constant in each row.
+    left, right = np.insert(z, 0, 1, axis=1), np.vstack([(z * z).sum(axis=1), -2 * z.T])
+    marks = np.empty(len(z), bool)
+    for part in (slice(k, k + _ROWS) for k in range(0, len(z), _ROWS)):
+        distances = left[part] @ right
+        starts = np.arange(len(distances)) * len(z)
+        ends = np.column_stack([starts, starts + higher[part]]).ravel()
+        nearest = np.minimum.reduceat(distances.ravel(), ends)[::2, None]
+        nearer = np.bitwise_count(np.packbits(distances < nearest, axis=1)).sum(axis=1)
+        marks[order[part]] = (nearer > count) | (higher[part] == 0)
+    return marks
+
+
 def _candidates(nodes: Floats, sizes: Floats, heights: Floats) -> Array:
     """Return nodes to start from: those above all their neighbours first, and then the highest."""
     live = np.flatnonzero(np.isfinite(heights))
     live = live[np.argsort(-heights[live], kind="stable")][: 2 * _LOOK]
-    z, count = nodes[live].astype(np.float32), min(nodes.shape[1] + 4, 16, len(live) - 1)
-    if count < 1:
+    if (count := min(nodes.shape[1] + 4, 16, len(live) - 1)) < 1:
         return live
-    distances = (z * z).sum(axis=1) - 2 * z @ z.T  # each row lacks a constant
-    neighbours = np.argpartition(distances, count, axis=1)[:, : count + 1]
     # The density hides a peak that is far out, so the integrand's own size counts too.
     ranks = heights[live] if np.ptp(sizes[live]) == 0 else sizes[live]
-    is_top = ranks >= ranks[neighbours].max(axis=1)
+    is_top = _above_neighbours(nodes[live], ranks, count)
     is_top[0] = True
     tops = live[is_top][: _CANDIDATES * 3 // 4]
     return np.append(tops, live[~is_top])[: _CANDIDATES if len(live) < len(nodes) else len(tops)]

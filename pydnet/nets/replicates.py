@@ -49,13 +49,13 @@ class Replicates(Frozen):
 
     def fill(self, out: Array, spans: Sequence[tuple[int, int, int]], center: bool) -> None:
         """Write the points, or integers, of each (replicate, start, stop) in turn."""
-        kind = points.DOUBLE if out.dtype == float else points.INTEGER
         if self.keys is not None and self.kind != "linear":
+            kind = points.DOUBLE if out.dtype == float else points.INTEGER
             own = [(k - self.first, *ends) for k, *ends in spans] if self.first else spans
             source, keys = self.rule(self.first).source, np.ascontiguousarray(self.keys)
             return source.fill_spans(out, own, keys, self.kind == "shift", kind, center)
         for replicate, start, stop in spans:
-            self.rule(replicate).source.fill(out[: stop - start], start, False, kind, center)
+            self.rule(replicate).fill(out[: stop - start], start, center)
             out = out[stop - start :]
 
     def points(self, n: int, center: bool = False) -> Floats:

@@ -179,6 +179,10 @@ class Rule(Frozen):
         """Return the points times 2**digits, as uint64. The arguments are those of `points`."""
         return self._generate(n, start, order, False, np.dtype(np.uint64), out, workers)
 
+    def fill(self, out: Array, start: int, center: bool) -> None:
+        """Write points, or integers, with no checks; for pydnet's own packages."""
+        self.source.fill(out, start, False, _KINDS[out.dtype], center)
+
     def _default_count(self, start: int, out: Array | None) -> int:
         return self.n - start
 

@@ -49,7 +49,7 @@ def test_a_family_is_checked_once_for_each_shape(monkeypatch):
     monkeypatch.setattr(dispatch, "_checked", lambda *x: checked.append(x) or check(*x))
     dispatch.known_laws.clear()
     ProductMeasure(stats.gamma([2, 3] * 100, np.arange(200), 2))
-    assert len(checked) == 4
+    assert len(checked) == 2
 
 
 def test_an_odd_member_is_checked_by_itself():

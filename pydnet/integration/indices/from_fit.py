@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.terms import products
 from ..._core.types import Array, Floats
 from ...adaptation.fit import sparse_fit
-from ...adaptation.polynomials import Basis, Polynomial, products
+from ...adaptation.polynomials import Basis, Polynomial
 from ..estimation.statistics import student_quantile
 from .inputs import Groups
 
@@ -74,7 +75,7 @@ class Fits:
         inner = np.zeros(p.coefficients.shape)
         for rows in (slice(k, k + _STEP) for k in range(0, len(y), _STEP)):
             table = self.basis.table(points[rows], nodes[rows], p.used, int(p.degrees.max()))
-            inner += products(table, p.degrees) @ rest[rows] / len(y)
+            inner += products(table, np.ascontiguousarray(p.degrees)) @ rest[rows] / len(y)
         energies = p.coefficients * (p.coefficients + 2 * inner)
         return (_selections(p, self.groups) @ energies).T, energies.sum(axis=0), mean, rest
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._core import chirp
+from ..._core.paths import Paths
 from ..._core.types import Array, Floats
 from ..._support import checks, limits
 from ..._support.frozen import brief, cached, snapshot
@@ -35,19 +35,20 @@ class _Path(Transform):
     def __init__(self, times: Floats, offset: Floats, volatility: float) -> None:
         self._set(times=times, offset=offset, volatility=volatility)
 
+    def made(self, paths: Paths) -> Floats:
+        """Return the paths, made in this way."""
+        raise NotImplementedError
+
     def standard(self, z: Floats) -> Floats:
         """Return W at the positive times."""
-        raise NotImplementedError
+        return self.made(Paths(z, 1, np.zeros(len(self.times))))
 
     @cached
     def _roots(self) -> Floats:
         return np.sqrt(np.diff(self.times, prepend=0))
 
     def __call__(self, z: Floats) -> Floats:
-        w, x = self.standard(z), np.zeros((len(z), len(self.offset)))
-        np.multiply(w, self.volatility, out=x[:, -w.shape[1] :])
-        x += self.offset
-        return x
+        return self.made(Paths(np.ascontiguousarray(z, float), self.volatility, self.offset))
 
     def dense(self) -> Affine:
         """Return the same map as a matrix."""
@@ -62,33 +63,28 @@ class _Path(Transform):
 
 
 class _Increments(_Path):
-    def standard(self, z: Floats) -> Floats:
-        return np.cumsum(z * self._roots, axis=1)
+    def made(self, paths: Paths) -> Floats:
+        return paths.by_steps(self._roots)
 
 
 class _Bridge(_Path):
     """The end first, and then the middle of each gap, given its ends."""
 
     @cached
-    def _rounds(self) -> list[tuple[Array, Array, Array, Floats, Floats]]:
-        t, rounds = np.append(0, self.times), []
-        left, right = np.array([0]), np.array([len(t) - 1])
+    def _order(self) -> tuple[Array, Floats]:
+        t, left, right = np.append(0, self.times), np.array([0]), np.array([len(self.times)])
+        places, factors = [np.array([[0, len(self.times), 0]])], [np.sqrt([[0, t[-1]]])]
         while (wide := right - left > 1).any():
             left, right = left[wide], right[wide]
             middle = (left + right) // 2
             share = (t[middle] - t[left]) / (t[right] - t[left])
-            rounds.append((left, middle, right, share, np.sqrt(share * (t[right] - t[middle]))))
+            places.append(np.column_stack([left, middle, right]))
+            factors.append(np.column_stack([share, np.sqrt(share * (t[right] - t[middle]))]))
             left, right = np.ravel([left, middle], "F"), np.ravel([middle, right], "F")
-        return rounds
+        return np.concatenate(places), np.concatenate(factors)
 
-    def standard(self, z: Floats) -> Floats:
-        z = np.ascontiguousarray(z.T)
-        w, used = np.zeros((len(z) + 1, z.shape[1])), 1
-        w[-1] = math.sqrt(self.times[-1]) * z[0]
-        for left, middle, right, share, deviation in self._rounds:
-            noise, low = deviation[:, None] * z[used : used + len(middle)], w[left]
-            w[middle], used = low + share[:, None] * (w[right] - low) + noise, used + len(middle)
-        return w[1:].T
+    def made(self, paths: Paths) -> Floats:
+        return paths.by_bridge(*self._order)
 
 
 class _Sines(_Path):
@@ -97,49 +93,40 @@ class _Sines(_Path):
     Their increments are orthonormal, so any other grid gets its exact covariance by rescaling them.
     """
 
-    def standard(self, z: Floats) -> Floats:
-        from scipy import fft
-
-        s = z.shape[1]
-        # With k' = s + 1 - k, that sine is (-1)^(j + 1) sin(2 pi k' j / (2s + 1)).
-        padded = np.zeros((len(z), 2 * s + 1))
-        padded[:, s:0:-1] = z * self._sizes
-        walk = fft.rfft(padded, workers=1).imag
-        walk[:, 1::2] *= -1
-        return np.cumsum(np.diff(walk) * self._roots, axis=1)
-
     @cached
     def _chirp(self) -> tuple[Floats, Floats, Floats]:
-        """(2k - 1) j is k^2 + (j^2 - j) - (j - k)^2, so the sum over k is a convolution."""
+        """(2k - 1) j is k^2 + (j^2 - j) - (j - k)^2, so the sum over k is a convolution.
+
+        It is split by its even and its odd frequencies, so that no half of it is padding.
+        """
         s = len(self.times)
-        size, j = 1 << max(2 * s - 2, 3).bit_length(), np.arange(1, s + 1)
+        size, j = 1 << max(s - 1, 1).bit_length(), np.arange(1, s + 1)
 
         def turned(count: Array) -> Array:
             return np.exp(1j * np.pi / (2 * s + 1) * (count % (4 * s + 2)))
 
-        gaps, order = np.minimum(np.arange(size), np.arange(size, 0, -1)), np.zeros(1, np.intp)
-        while len(order) < size:
+        gaps, order = (
+            np.minimum(np.arange(2 * size), np.arange(2 * size, 0, -1)),
+            np.zeros(1, np.intp),
+        )
+        while len(order) < 2 * size:
             order = np.append(2 * order, 2 * order + 1)
-        ends = np.column_stack([self._sizes * turned(j * j), turned(j * j - j)]).view(float)
+        sizes = 1 / (math.sqrt(2 * s + 1) * np.sin((2 * j - 1) * (np.pi / (4 * s + 2))))
+        odd = np.exp(-1j * np.pi / size * np.outer([0, 1], j - 1))
+        ends = np.stack([sizes * turned(j * j) * odd, turned(j * j - j) / odd], axis=2)
         return (
-            np.column_stack([ends, self.volatility * self._roots, self.offset[-s:]]),
+            ends.ravel().view(float),
             np.exp(-2j * np.pi / size * np.arange(size)).view(float),
-            (np.fft.fft(turned(-gaps * gaps))[order] / size).view(float),
+            (np.fft.fft(turned(-gaps * gaps))[order] / (2 * size)).view(float),
         )
 
-    def __call__(self, z: Floats) -> Floats:
-        x = np.empty((len(z), len(self.offset)))
-        x[:, 0] = self.offset[0]
-        chirp.paths(np.ascontiguousarray(z, float), *self._chirp, x)
-        return x
-
-    @cached
-    def _sizes(self) -> Floats:
-        count = 2 * len(self.times) + 1
-        return 1 / (math.sqrt(count) * np.sin(np.arange(1, count, 2) * (np.pi / 2 / count)))
+    def made(self, paths: Paths) -> Floats:
+        return paths.by_sines(self._roots, *self._chirp)
 
 
 class _Components(_Path):
+    """Those of an uneven grid, which are only used as a matrix."""
+
     def standard(self, z: Floats) -> Floats:
         return z @ factor_of("times", np.minimum.outer(self.times, self.times), "pca", EPS**0.5).T
 

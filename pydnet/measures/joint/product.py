@@ -82,15 +82,13 @@ class ProductMeasure(Measure):
         checks.integer("the length of marginals", size, 1, limits.COORDINATES)
         distinct: list[Law] = []
         given: dict[int, Marginal] = {}
-        families = Families()
+        families = Families(sources if u_error is None and len(sources) > _FEW else [])
         places: dict[Hashable, int] = {}
         index = np.empty(len(sources), np.intp)
         with Progress("marginals", len(sources), "marginals") as progress:
             for i, source in enumerate(sources):
                 if id(source) not in places:
-                    member = (
-                        families.member(source) if u_error is None and len(sources) > _FEW else None
-                    )
+                    member = families.member(source)
                     own = member or (source.frozen() if isinstance(source, Unfrozen) else source)
                     key = id(member) if member else _key(own)
                     if key not in places and member:

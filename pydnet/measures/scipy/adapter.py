@@ -203,7 +203,7 @@ def is_unchanged(given: Any) -> bool:
     own = vars(given.dist)
     kind: Any = type(given.dist)
     return vars(given).keys() <= _FROZEN_ATTRIBUTES and not any(
-        callable(own[name]) for name in _attributes(kind)[0].intersection(own)
+        map(callable, map(own.get, _attributes(kind)[0].intersection(own)))
     )
 
 

@@ -77,9 +77,15 @@ class SciPyMarginal(Law):
     def without_tables(self) -> Law:
         """Return a copy, so that the tables which it gathers go with it."""
         few = {
-            f"_cache_{name}": getattr(self, name) for name in ("extent", "tail_shape", "signature")
+            "_cache_extent": self.extent,
+            "_cache_tail_shape": self.tail_shape,
+            "_cache_first": self,
         }
         return self._with(**Frozen.__getstate__(self) | few)
+
+    @cached
+    def signature(self) -> Floats:
+        return (vars(self).get("_cache_first") or super()).signature
 
     def without_pieces(self) -> Law:
         return self if self._standard is None else self._plain

@@ -29,6 +29,7 @@ _HOPELESS = 1e-3  # one that is refused
 _KNOWN = 256
 # The checks of a distribution take longer than a small integral, so those that pass are kept.
 known_laws: dict[Hashable, SciPyMarginal] = {}
+_families: dict[Hashable, Any] = {}
 
 
 def from_scipy(label: str, given: Any, key: Hashable | None = None) -> Law:
@@ -37,13 +38,22 @@ def from_scipy(label: str, given: Any, key: Hashable | None = None) -> Law:
         return _checked(label, given, False)
     if (law := known_laws.get(key)) is None:
         given = copy.copy(given)
-        given.dist = copy.copy(given.dist)  # its owner may change it later
+        given.dist = _own_family(key[0], given.dist)  # type: ignore[index]
         if not isinstance(made := _checked(label, given, True), SciPyMarginal):
             return made
         if len(known_laws) >= _KNOWN:
             known_laws.clear()
         known_laws[key] = law = made
     return law.without_tables()
+
+
+def _own_family(key: Hashable, family: Any) -> Any:
+    """Return a copy, since its owner may change it later. All shapes share one."""
+    if (own := _families.get(key)) is None:
+        if len(_families) >= _KNOWN:
+            _families.clear()
+        own = _families[key] = copy.copy(family)
+    return own
 
 
 def _checked(label: str, given: Any, identified: bool) -> Law:

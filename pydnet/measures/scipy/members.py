@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
+import contextlib
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from ..._support.frozen import Frozen, cached
@@ -14,10 +16,8 @@ from .continuous import SciPyMarginal
 from .dispatch import from_scipy
 from .polynomial_inverse import Standard, fitted_kinds
 
-_ORDINARY = (
-    2.0**100,
-    2.0**20,
-)  # a scale, and loc over the width, past which rounding needs its own check
+# A scale, and a shift over the width, past which a marginal's rounding needs its own check.
+_SCALE, _SHIFT = 2.0**100, 2.0**20
 
 
 class Unfrozen(NamedTuple):
@@ -92,37 +92,45 @@ class Member(SciPyMarginal):
         return SciPyMarginal._with(**state)  # noqa: SLF001
 
 
-class Families:
-    """Finds the laws of one measure."""
+def _key(given: Any) -> tuple[str, tuple[float, ...], float, float] | None:
+    """Return the parameters of an unchanged distribution of a family that has pieces."""
+    if type(getattr(given, "dist", None)) not in fitted_kinds():
+        return None
+    if not isinstance(given, Unfrozen) and not (hasattr(given, "kwds") and is_unchanged(given)):
+        return None
+    try:
+        return parameters(given)
+    except (TypeError, KeyError):
+        return None
 
-    def __init__(self) -> None:
-        self._units: dict[Hashable, Law | None] = {}
+
+class Families:
+    """Finds the laws of those marginals of a measure that share their family and their shapes."""
+
+    def __init__(self, sources: Sequence[Any]) -> None:
+        self._keys = {place: _key(x) for place, x in dict(zip(map(id, sources), sources)).items()}
+        self._counts = collections.Counter(key[:2] for key in self._keys.values() if key)
+        self._units: dict[Hashable, SciPyMarginal | None] = {}
         self._members: dict[Hashable, Member] = {}
 
-    def member(self, given: Any) -> Member | None:
-        """Return the law of a distribution, if it is an ordinary member of a family that came
-        before."""
-        if type(getattr(given, "dist", None)) not in fitted_kinds():
-            return None
-        if not isinstance(given, Unfrozen) and not (hasattr(given, "kwds") and is_unchanged(given)):
-            return None
-        try:
-            name, shapes, loc, scale = key = parameters(given)
-        except (TypeError, KeyError):
-            return None
-        if (name, shapes) not in self._units:  # the first is checked as it is
+    def _unit(self, given: Any, name: str, shapes: tuple[float, ...]) -> SciPyMarginal | None:
+        if (name, shapes) not in self._units:
             self._units[name, shapes] = None
+            with contextlib.suppress(ValueError):  # the marginal's own check will say why
+                unit = from_scipy("a marginal", given.dist(*shapes))
+                if isinstance(unit, SciPyMarginal) and unit.is_quick:
+                    self._units[name, shapes] = unit
+        return self._units[name, shapes]
+
+    def member(self, given: Any) -> Member | None:
+        """Return the law of one of the sources, if it is an ordinary member of such a family."""
+        if (key := self._keys.get(id(given))) is None or self._counts[key[:2]] == 1:
             return None
-        if (unit := self._units[name, shapes]) is None:
-            unit = self._units[name, shapes] = from_scipy("a marginal", given.dist(*shapes))
-        if (
-            not isinstance(unit, SciPyMarginal)
-            or not unit.is_quick
-            or not 1 / _ORDINARY[0] < scale < _ORDINARY[0]
-        ):
+        name, shapes, loc, scale = key
+        if not (unit := self._unit(given, name, shapes)) or not 1 / _SCALE < scale < _SCALE:
             return None
         low, high = unit.extent
-        if not abs(loc) < _ORDINARY[1] * scale * min(high - low, 1) < math.inf:
+        if not abs(loc) < _SHIFT * scale * min(high - low, 1) < math.inf:
             return None
         if key not in self._members:
             self._members[key] = Member(unit, *key)

@@ -26,6 +26,7 @@ _FAMILIES = """beta cauchy chi chi2 erlang expon f gamma genextreme genpareto gu
 # These inverses are dear, so their pieces are fitted to one polynomial for each octave.
 _DEAR = "beta", "chi", "chi2", "erlang", "f", "gamma", "invgamma", "t"
 _OCTAVE = 22, 28  # coefficients of that polynomial, and the values that it is fitted to
+_BEFORE, _AFTER = np.clip(np.arange(_OCTAVE[1]) + [[-1], [1]], 0, _OCTAVE[1] - 1)  # neighbours
 _USUAL = 12  # octaves that are fitted together
 _MANY = 2**15  # values in one call, from which all the pieces are fitted at once
 _KEPT = 256  # tables, of 82 KiB each
@@ -76,8 +77,10 @@ class Table:
         from scipy import stats
 
         self._ppf = lambda y: getattr(stats, name).ppf(y, *shapes)
-        with quietly():
-            self.odd = bool(self._ppf(0.5) == 0)
+        self.odd = False
+        if getattr(stats, name).a < 0:
+            with quietly():
+                self.odd = bool(self._ppf(0.5) == 0)
         self._is_dear, self._octaves_tried = name in _DEAR, np.zeros(2 * OCTAVES, bool)
         self.pieces = np.full((2 * _SIDE, _COUNT), np.nan)
         self._tried = np.arange(2 * _SIDE) % _SIDE == _SIDE - 1
@@ -111,7 +114,9 @@ class Table:
             x = self._ppf(y)
             rest = np.ascontiguousarray(x - (middle := x[:, len(places) // 2, None]))
             misses = np.abs(linear.affine(rest, to_fit, np.zeros(len(places))) - rest)
-            slopes = np.abs(np.gradient(x, places, axis=1)) / width
+            slopes = (
+                np.abs(x[:, _AFTER] - x[:, _BEFORE]) / (places[_AFTER] - places[_BEFORE]) / width
+            )
             good = (misses <= TOLERANCE / 2 * (np.abs(x) + t * slopes)).all(axis=1)
             good &= ~(self.odd & (octave == 0))  # values near 0 need all their own digits
             fine = (

@@ -1,3 +1,0 @@
-from .types import Floats
-
-def paths(z: Floats, factors: Floats, turns: Floats, filter: Floats, out: Floats) -> None: ...
