@@ -21,7 +21,11 @@ class BuildKernels(build_ext):
             ext.extra_compile_args = ["/O2", "/fp:strict" if directed else "/fp:precise"]
             self.compile_paths(ext)
         else:
-            loops = len(ext.sources) > 1 or directed or ext.name.endswith(("paths", "terms"))
+            loops = (
+                len(ext.sources) > 1
+                or directed
+                or ext.name.endswith(("paths", "terms", "distances"))
+            )
             level = "-O3" if loops else "-O2"
             ext.extra_compile_args = [level, "-ffp-contract=off", "-fno-fast-math"]
             if directed:

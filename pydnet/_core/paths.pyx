@@ -4,7 +4,9 @@ import numpy as np
 
 
 cdef extern from "path_loops.h" nogil:
-    enum: LANES
+    enum:
+        LANES
+        TAPS
     ctypedef struct paths:
         double* out
         double* scratch
@@ -12,9 +14,19 @@ cdef extern from "path_loops.h" nogil:
         const double* z
         const double* offset
         size_t stride, rows, s
+    ctypedef struct grid:
+        size_t size
+        const ptrdiff_t* sources
+        const double* before
+        const double* turns
+        const double* after
+        const ptrdiff_t* firsts
+        const double* weights
     void walks(paths, const double*)
     void bridges(paths, const ptrdiff_t*, const double*)
-    void sines(paths, const double*, const double*, const double*, const double*, size_t)
+    void cosines(paths, grid)
+
+WINDOW = TAPS
 
 
 cdef class Paths:
@@ -58,14 +70,19 @@ cdef class Paths:
             bridges(self.job, <const ptrdiff_t*> &places[0, 0], &factors[0, 0])
         return self.result
 
-    def by_sines(
-        self, const double[::1] steps, const double[::1] ends, const double[::1] turns,
-        const double[::1] filter,
+    def by_cosines(
+        self, const Py_ssize_t[::1] sources, const double[:, ::1] factors,
+        const Py_ssize_t[::1] firsts, const double[:, ::1] weights,
     ):
-        """Sum the principal components, in O(s log s)."""
-        cdef Py_ssize_t s = self.job.s, size = turns.shape[0] // 2
-        fits = (steps.shape[0], ends.shape[0], filter.shape[0]) == (s, 8 * s, 4 * size)
-        self.prepare(fits and size >= max(s, 2) and not size & size - 1, s + 2 * size)
+        """Sum the principal components. The rows of `factors` are before, turns and after."""
+        cdef Py_ssize_t s = self.job.s, size = sources.shape[0]
+        shapes = factors.shape[0], factors.shape[1], firsts.shape[0], weights.shape[0]
+        fits = shapes == (3, 2 * size, s, s) and weights.shape[1] == TAPS
+        self.prepare(fits and size >= TAPS and not size & size - 1, s + 2 * size)
+        cdef grid plan = grid(
+            size, <const ptrdiff_t*> &sources[0], &factors[0, 0], &factors[1, 0], &factors[2, 0],
+            <const ptrdiff_t*> &firsts[0], &weights[0, 0],
+        )
         with nogil:
-            sines(self.job, &steps[0], &ends[0], &turns[0], &filter[0], size)
+            cosines(self.job, plan)
         return self.result

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.types import Array, Floats
-from .._support.logs import log_sum
 from .proposal import SLOTS, Component, Proposal
 
 _PLAIN_SLOTS = 4  # that follow the measure itself, so that no weight is above SLOTS over this
@@ -30,7 +29,7 @@ class Bump(NamedTuple):
         """Make one from a covariance."""
         variances, axes = np.linalg.eigh(covariance)
         least = _LEAST_AT_EDGE if at_edge and mean @ mean > 4 and variances[0] > 1e-3 else 1e-12
-        return cls(share, mean, (axes * np.sqrt(np.clip(variances, least**2, 100))).T, at_edge)
+        return cls(share, mean, (axes * np.sqrt(variances.clip(least**2, 100))).T, at_edge)
 
     @property
     def scales(self) -> Floats:
@@ -39,30 +38,30 @@ class Bump(NamedTuple):
 
     def whitened(self, z: Floats) -> Floats:
         """Return nodes in the coordinates in which it is standard."""
-        return (z - self.mean) @ (self.sides.T / self.scales**2)
+        return (z - self.mean) @ (self.sides.T / np.vecdot(self.sides, self.sides))
 
-    def log_density(self, z: Floats) -> Floats:
-        """Return ln of its share times its density."""
-        squares = np.einsum("ij,ij->i", y := self.whitened(z), y)
-        return math.log(self.share) - squares / 2 - np.log(self.scales).sum()
+    def log_density(self, y: Floats) -> Floats:
+        """Return ln of its share times its density, at whitened nodes."""
+        return math.log(self.share) - np.log(self.scales).sum() - np.einsum("...i,...i", y, y) / 2
 
-    def component(self, wider: bool = False) -> Component:
-        """Return its law, with the axes that matter most first."""
+    def components(self) -> tuple[Component, Component]:
+        """Return its law and a wider one, with the axes that matter most first."""
         scales = self.scales
         axes, matters = self.sides.T / scales, np.abs(np.log(scales))
         kept = np.argsort(-matters, kind="stable")[: np.count_nonzero(matters > _SAME)]
         axes, scales = axes[:, kept], scales[kept]
         # The weight changes along the mean too, so that is an axis even where its scale is 1.
         rest = self.mean - axes @ (self.mean @ axes)
-        if (length := np.linalg.norm(rest)) > 0.1:
-            place = 0 if length > np.linalg.norm(self.mean) / 2 else len(scales)
-            axes, scales = np.insert(axes, place, rest / length, 1), np.insert(scales, place, 1)
+        if (length := math.sqrt(rest @ rest)) > 0.1:
+            way = -1 if 2 * length > math.sqrt(self.mean @ self.mean) else 1  # first, or last
+            axes = np.concatenate((axes, rest[:, None] / length)[::way], axis=1)
+            scales = np.concatenate((scales, [1.0])[::way])
         elif self.at_edge:
             order = np.argsort(-np.abs(self.mean @ axes), kind="stable")
             axes, scales = axes[:, order], scales[order]
-        factor = min(1 + 3 / math.sqrt(len(scales) or 1), 2.5) if wider else 1
+        factor = min(1 + 3 / math.sqrt(len(scales) or 1), 2.5)
         widest = np.maximum(scales * min(factor, 1.5), np.minimum(scales * factor, 1.5))
-        return Component(self.mean, axes, widest)
+        return Component(self.mean, axes, scales), Component(self.mean, axes, widest)
 
 
 def _shared_out(shares: Floats, slots: int) -> Array:
@@ -77,10 +76,10 @@ def proposal_of(bumps: list[Bump], plain: float, regions: int, exploring: bool =
     slots, tail = max(round(plain * SLOTS), _PLAIN_SLOTS), _TAIL_SHARES[exploring]
     # Small bumps lie in the tails, where more nodes than their share do most good.
     shares = np.array([x.share for x in bumps]) ** 0.8
-    parts = [x.component(wider) for wider in (False, True) for x in bumps]
+    own, wider = zip(*(x.components() for x in bumps))
     counts = _shared_out(np.append(shares * (1 - tail), shares * tail), SLOTS - slots)
     return Proposal(
-        [*parts, Component.standard(len(bumps[0].mean))], np.append(counts, slots), regions
+        [*own, *wider, Component.standard(len(bumps[0].mean))], np.append(counts, slots), regions
     )
 
 
@@ -99,24 +98,26 @@ def effective_count(weights: Floats) -> float:
     return float(weights.sum() ** 2 / ((weights * weights).sum() or 1))
 
 
-def _moved(bump: Bump, z: Floats, weights: Floats, share: float) -> Bump:
-    """Take the weighted mean and covariance, but for what noise can explain."""
-    s, live = z.shape[1], weights > 1e-12 * weights.max()
-    y, weights = bump.whitened(z[live]), weights[live] / weights.max()
-    for _ in range(8):  # temper weights that too few nodes carry
-        if effective_count(weights) >= min(2 * s + 8, len(weights) / 4):
+def _moved(bump: Bump, y: Floats, weights: Floats, share: float) -> Bump:
+    """Take the weighted mean and covariance of whitened nodes, but for what noise can explain."""
+    s, live = y.shape[1], np.flatnonzero(weights > 1e-12 * (top := weights.max()))
+    y, weights = y.take(live, axis=0), weights.take(live) / top
+    for rounds in range(9):  # temper weights that too few nodes carry
+        count = (total := weights.sum()) ** 2 / (weights @ weights)
+        if count >= min(2 * s + 8, len(weights) / 4) or rounds == 8:
             break
         weights = weights**0.7
-    count, weights = effective_count(weights), weights / weights.sum()
+    weights /= total
     if count < 4:
         return bump._replace(share=share)
     shift = weights @ y
     shift *= max(1 - s / count / (shift @ shift or 1), 0)  # James and Stein's shrinking
-    variances, axes = np.linalg.eigh((y - shift).T * weights @ (y - shift))
+    y -= shift
+    variances, axes = np.linalg.eigh(y.T * weights @ y)
     # Eigenvalues of pure noise lie between these (Marchenko and Pastur).
     low, high = (max(1 + sign * (math.sqrt(s) + 1) / math.sqrt(count), 0) ** 2 for sign in (-1, 1))
     variances = np.where((low - 1e-9 < variances) & (variances < high), 1, variances)
-    sides = (axes * np.sqrt(np.clip(variances, 1 / 25, 9))).T @ bump.sides
+    sides = (axes * np.sqrt(variances.clip(1 / 25, 9))).T @ bump.sides
     return Bump.of(share, bump.mean + shift @ bump.sides, sides.T @ sides, bump.at_edge)
 
 
@@ -125,24 +126,26 @@ def refitted(bumps: list[Bump], z: Floats, weights: Floats, rounds: int) -> list
     live = weights > 1e-12 * weights.max()
     z, weights = z[live], weights[live] / weights.sum()
     for _ in range(rounds):
-        logs = np.array([x.log_density(z) for x in bumps])
-        owned = np.exp(logs - log_sum(logs, axis=0)) * weights
+        whitened = [x.whitened(z) for x in bumps]
+        logs = np.array([x.log_density(y) for x, y in zip(bumps, whitened)])
+        owned = np.exp(logs - logs.max(axis=0))
+        owned *= weights / owned.sum(axis=0)
         bumps = [
-            _moved(x, z, own, own.sum()) if own.sum() > 1e-9 else x._replace(share=1e-9)
-            for x, own in zip(bumps, owned)
+            _moved(x, y, own, share) if share > 1e-9 else x._replace(share=1e-9)
+            for x, y, own, share in zip(bumps, whitened, owned, owned.sum(axis=1).tolist())
         ]
     return bumps
 
 
 def with_bump_at(bumps: list[Bump], z: Floats) -> list[Bump]:
     """Add one at a node that the others cover badly, shaped like the nearest of them."""
-    near = max(bumps, key=lambda x: x.log_density(z[None])[0])
+    near = max(bumps, key=lambda x: x.log_density(x.whitened(z)))
     return [*bumps, Bump(near.share / 8 + 0.01, z, near.sides, near.at_edge)]
 
 
 def split(bumps: list[Bump], z: Floats) -> list[Bump]:
     """Cut the bump that is nearest to a node in two, along its longest axis."""
-    k = int(np.argmax([x.log_density(z[None])[0] for x in bumps]))
+    k = int(np.argmax([x.log_density(x.whitened(z)) for x in bumps]))
     share, mean, sides, at_edge = bumps[k]
     longest, sides = int(bumps[k].scales.argmax()), sides.copy()
     step = 0.8 * sides[longest]

@@ -6,12 +6,13 @@ counts with the weight phi(z) / q(z), so the estimate is unbiased for any q that
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._core import linear
+from .._core import distances, linear
 from .._core.types import Array, Floats
 from .._support.frozen import Frozen, cached
 from ..measures.joint.gaussian import standard_normal
@@ -51,10 +52,6 @@ class Component(Frozen):
         return cls(np.zeros(s), np.zeros((s, 0)), np.zeros(0))
 
     @cached
-    def _axes(self) -> Floats:
-        return linear.panels_of(self.axes)
-
-    @cached
     def _panels(self) -> tuple[Floats, Floats]:
         """The two factors of I - Q^T, where Q is a product of reflections whose first
         columns are the axes, up to their signs. So a node costs s times their number."""
@@ -72,14 +69,6 @@ class Component(Frozen):
             y -= _times(_times(y, self._panels[0], rank), self._panels[1], y.shape[1])
         y += self.mean
         return y
-
-    def log_density(self, z: Floats) -> Floats:
-        """Return it at each row, but for the constant that all normal densities share."""
-        gaps, rank = z - self.mean, len(self.scales)
-        along = _times(gaps, self._axes, rank) if rank else gaps[:, :0]
-        across = (gaps * gaps).sum(axis=1) - (along * along).sum(axis=1) if rank < z.shape[1] else 0
-        along /= self.scales
-        return -(across + (along * along).sum(axis=1)) / 2 - math.fsum(np.log(self.scales))
 
 
 class Proposal(Frozen):
@@ -113,14 +102,23 @@ class Proposal(Frozen):
             for k, component in enumerate(self.components):
                 if len(rows := np.flatnonzero(owners == k)):
                     z[rows] = component.place(z[rows])
-        return z, -(z * z).sum(axis=1) / 2 - self.log_density(z)
+        return z, _standard(z.shape[1]).log_density(z) - self.log_density(z)
+
+    @cached
+    def _packed(self) -> tuple[Floats, Floats, Floats, Array, Floats]:
+        parts = self.components
+        levels = np.log(self.slots / SLOTS) - [math.fsum(map(math.log, x.scales)) for x in parts]
+        return (
+            np.array([x.mean for x in parts]),
+            np.ascontiguousarray(np.concatenate([x.axes.T for x in parts])),
+            np.concatenate([x.scales for x in parts]),
+            np.array([len(x.scales) for x in parts], np.intp),
+            levels,
+        )
 
     def log_density(self, z: Floats) -> Floats:
-        """Return that of the whole mixture, as `Component.log_density` does."""
-        total = np.full(len(z), -math.inf)
-        for component, slots in zip(self.components, self.slots.tolist()):
-            total = np.logaddexp(total, component.log_density(z) + math.log(slots / SLOTS))
-        return total
+        """Return it at each row, but for the constant that all normal densities share."""
+        return distances.mixture_logs(z, *self._packed)
 
     def describe(self) -> str:
         """Say what it does."""
@@ -128,3 +126,8 @@ class Proposal(Frozen):
             return "rotated and widened along the directions in which f changes most"
         regions = f"{self.regions} region" + "s" * (self.regions > 1)
         return f"moved to {regions} of the integral and reweighed"
+
+
+@functools.lru_cache(4)
+def _standard(s: int) -> Proposal:
+    return Proposal([Component.standard(s)], np.array([SLOTS]))

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._core import distances
 from .._core.types import Array, Floats
 from .._support.logs import log_sum
 from ..measures.core.law import FARTHEST
@@ -20,7 +21,7 @@ _NARROW = 0.25, 0.03, 0.004  # and for a peak in the middle of a large box
 _LOOK = 2**11  # nodes of each such look
 _ENOUGH = 40  # nodes that are not 0, among which each likely region should have some
 _CANDIDATES = 64
-_ROWS = 128  # nodes whose distances are held at once
+_ROWS = 32  # nodes whose distances are held at once
 _ALONG = np.array([0.12, 0.4, 0.75])  # places between two nodes at which a valley is looked for
 _WASTED = 3  # climbs that may end on a known top
 _NEGLIGIBLE = 16  # ln of the factor by which a region's mass may be less than the largest
@@ -62,14 +63,10 @@ def _above_neighbours(z: Floats, ranks: Floats, count: int) -> Array:
     z, higher = z[order].astype(np.float32), np.searchsorted(-ranks[order], -ranks[order])
     # Their products are the squared distances, but for a constant in each row.
     left, right = np.insert(z, 0, 1, axis=1), np.vstack([(z * z).sum(axis=1), -2 * z.T])
-    marks = np.empty(len(z), bool)
+    marks, room = np.empty(len(z), bool), np.empty((_ROWS, len(z)), np.float32)
     for part in (slice(k, k + _ROWS) for k in range(0, len(z), _ROWS)):
-        distances = left[part] @ right
-        starts = np.arange(len(distances)) * len(z)
-        ends = np.column_stack([starts, starts + higher[part]]).ravel()
-        nearest = np.minimum.reduceat(distances.ravel(), ends)[::2, None]
-        nearer = np.bitwise_count(np.packbits(distances < nearest, axis=1)).sum(axis=1)
-        marks[order[part]] = (nearer > count) | (higher[part] == 0)
+        squares = np.matmul(left[part], right, out=room[: len(left[part])])
+        marks[order[part]] = distances.count_nearer(squares, higher[part]) > count
     return marks
 
 

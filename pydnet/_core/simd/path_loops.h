@@ -10,6 +10,7 @@
 #include "clones.h"
 
 #define LANES 4
+#define TAPS 16
 #if defined(__GNUC__)
 typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
 #define WIDTH 1
@@ -24,66 +25,44 @@ typedef struct { column re, im; } wave;
 
 #define EACH_LANE for (int l = 0; l < WIDTH; l++)
 #define SET(to, x, y) (to).re[l] = (x), (to).im[l] = (y)
-/* Declares name##r and name##i: x + i y times the complex number at w, or times its conjugate. */
-#define TURNED(name, x, y, w) \
-    const lanes name##r = (x) * (w)[0] - (y) * (w)[1], name##i = (x) * (w)[1] + (y) * (w)[0]
-#define TURNED_BACK(name, x, y, w) \
-    const lanes name##r = (x) * (w)[0] + (y) * (w)[1], name##i = (y) * (w)[0] - (x) * (w)[1]
+/* These declare name##r and name##i: a complex number, and its product with the one at w. */
 #define TAKEN(name, x) const lanes name##r = (x).re[l], name##i = (x).im[l]
-/* The first half of a transform of length 4, and of its inverse. */
-#define SPLIT(a, b, c, d) \
-    const lanes sr = a##r + c##r, si = a##i + c##i, tr = b##r + d##r, ti = b##i + d##i, \
-                ur = a##r - c##r, ui = a##i - c##i, vr = b##i - d##i, vi = d##r - b##r
-#define JOIN(p, q, a, b, c, d) { \
-    const lanes sr = a##r + b##r, si = a##i + b##i, tr = a##r - b##r, ti = a##i - b##i, \
-                ur = c##r + d##r, ui = c##i + d##i, vr = d##i - c##i, vi = c##r - d##r; \
+#define TURNED(name, x, w) \
+    const lanes name##r = (x).re[l] * (w)[0] - (x).im[l] * (w)[1], \
+                name##i = (x).re[l] * (w)[1] + (x).im[l] * (w)[0]
+/* The transform of a, c, b, d goes to p[0], p[q], p[2 q] and p[3 q]. */
+#define JOIN(p, q) { \
+    const lanes sr = ar + br, si = ai + bi, tr = ar - br, ti = ai - bi, \
+                ur = cr + dr, ui = ci + di, vr = di - ci, vi = cr - dr; \
     SET(p[0], sr + ur, si + ui), SET(p[q], tr + vr, ti + vi); \
     SET(p[2 * q], sr - ur, si - ui), SET(p[3 * q], tr - vr, ti - vi); }
 
-/* x is replaced by its cyclic convolution with what `filter` is the transform of, in bit-reversed
- * order. turns[k] is exp(-2 pi i k / size), and size is a power of two. Meanwhile it fetches
- * the memory from `soon` on, which need not exist. */
-KERNEL void convolve(wave *RESTRICT x, size_t size, const double *RESTRICT turns,
-                     const double *RESTRICT filter, const double *soon)
+/* The Fourier transform of x, which is in bit-reversed order. turns[k] is exp(2 pi i k / size), and
+ * size is a power of two from 4 on. Meanwhile it fetches the memory from two addresses on. */
+KERNEL void transform(wave *RESTRICT x, size_t size, const double *RESTRICT turns, uintptr_t first,
+                      uintptr_t second)
 {
     size_t span = size;
-    uintptr_t ahead = (uintptr_t)soon;
-    for (; span > 4; span /= 4)
-        for (size_t q = span / 4, step = 2 * size / span, k = 0; k < q; k++)
-            for (wave *p = x + k; p < x + size; p += span) EACH_LANE {
-                TAKEN(a, p[0]); TAKEN(b, p[q]); TAKEN(c, p[2 * q]); TAKEN(d, p[3 * q]);
-                SPLIT(a, b, c, d);
-                TURNED(e, sr - tr, si - ti, turns + 2 * k * step);
-                TURNED(f, ur + vr, ui + vi, turns + k * step);
-                TURNED(g, ur - vr, ui - vi, turns + 3 * k * step);
-                SET(p[0], sr + tr, si + ti), SET(p[q], er, ei);
-                SET(p[2 * q], fr, fi), SET(p[3 * q], gr, gi);
-                FETCH((const char *)(ahead += 52));
-            }
-    for (wave *p = x; p < x + size; p += span, filter += 2 * span) EACH_LANE {
+    while (span > 4) span /= 4;
+    for (wave *p = x; p < x + size; p += span) EACH_LANE {
         TAKEN(a, p[0]); TAKEN(b, p[1]);
         if (span == 2) {
-            TURNED(e, ar + br, ai + bi, filter);
-            TURNED(f, ar - br, ai - bi, filter + 2);
-            SET(p[0], er + fr, ei + fi), SET(p[1], er - fr, ei - fi);
+            SET(p[0], ar + br, ai + bi), SET(p[1], ar - br, ai - bi);
         } else {
             TAKEN(c, p[2]); TAKEN(d, p[3]);
-            SPLIT(a, b, c, d);
-            TURNED(e, sr + tr, si + ti, filter);
-            TURNED(f, sr - tr, si - ti, filter + 2);
-            TURNED(g, ur + vr, ui + vi, filter + 4);
-            TURNED(h, ur - vr, ui - vi, filter + 6);
-            JOIN(p, 1, e, f, g, h)
+            JOIN(p, 1)
         }
     }
     for (span *= 4; span <= size; span *= 4)
         for (size_t q = span / 4, step = 2 * size / span, k = 0; k < q; k++)
             for (wave *p = x + k; p < x + size; p += span) EACH_LANE {
                 TAKEN(a, p[0]);
-                TURNED_BACK(b, p[q].re[l], p[q].im[l], turns + 2 * k * step);
-                TURNED_BACK(c, p[2 * q].re[l], p[2 * q].im[l], turns + k * step);
-                TURNED_BACK(d, p[3 * q].re[l], p[3 * q].im[l], turns + 3 * k * step);
-                JOIN(p, q, a, b, c, d)
+                TURNED(b, p[q], turns + 2 * k * step);
+                TURNED(c, p[2 * q], turns + k * step);
+                TURNED(d, p[3 * q], turns + 3 * k * step);
+                JOIN(p, q)
+                FETCH((const char *)(first += 44));
+                FETCH((const char *)(second += 44));
             }
 }
 
@@ -146,36 +125,48 @@ KERNEL void bridges(paths a, const ptrdiff_t *RESTRICT places, const double *RES
     }
 }
 
-/* Bluestein's way to a sum of sines. With v the sum over two parts of Im(after * (the convolution of
- * before * z)), W[j] is the sum up to j of (v[k] - v[k - 1]) steps[k]. A part has `size` numbers of
- * `filter`, and before and after for each j in `ends`. The scratch holds s + 2 size columns. */
-KERNEL void sines(paths a, const double *RESTRICT steps, const double *RESTRICT ends,
-                  const double *turns, const double *filter, size_t size)
+/* How a sum of cosines is found on a grid of 2 size places, and interpolated from there. */
+typedef struct {
+    size_t size;
+    const ptrdiff_t *sources; /* the coordinate for each input of the transform */
+    const double *before, *turns, *after; /* `size` complex numbers each */
+    const ptrdiff_t *firsts; /* for each increment, the first of its TAPS places */
+    const double *weights;
+} grid;
+
+/* W[j] is the sum of the increments up to j. The scratch holds s + 2 size columns. */
+KERNEL void cosines(paths a, grid g)
 {
     wave *RESTRICT x = (wave *)a.scratch;
-    column *RESTRICT w = (column *)(a.scratch + 2 * LANES * size); /* z, then a part of v, then W */
-    const double *RESTRICT later = ends + 4 * a.s;
+    column *RESTRICT w = (column *)(a.scratch + 2 * LANES * g.size);
     for (size_t first = 0; first < a.rows; first += LANES) {
-        read_rows(w, a.z + first * a.s, a.rows - first, a.s);
-        for (size_t j = 0; j < a.s; j++)
-            EACH_LANE SET(x[j], w[j][l] * ends[4 * j], w[j][l] * ends[4 * j + 1]);
-        memset(x + a.s, 0, (size - a.s) * sizeof(wave));
-        convolve(x, size, turns, filter, a.z + (first + (first + LANES < a.rows) * LANES) * a.s);
-        for (size_t j = 0; j < a.s; j++) EACH_LANE {
-            const lanes z = w[j][l];
-            w[j][l] = x[j].re[l] * ends[4 * j + 3] + x[j].im[l] * ends[4 * j + 2];
-            SET(x[j], z * later[4 * j], z * later[4 * j + 1]);
+        const double *z = a.z + first * a.s;
+        double *out = a.out + first * a.stride;
+        read_rows(w, z, a.rows - first, a.s);
+        for (size_t k = 0; k < g.size; k++) EACH_LANE {
+            const lanes value = w[g.sources[k]][l];
+            const double re = g.before[2 * k], im = g.before[2 * k + 1];
+            SET(x[k], value * re, value * im);
         }
-        memset(x + a.s, 0, (size - a.s) * sizeof(wave));
-        convolve(x, size, turns, filter + 2 * size, a.out + first * a.stride);
+        transform(x, g.size, g.turns, (uintptr_t)z + 8 * LANES * a.s, (uintptr_t)out);
+        /* The real parts are the even places of the grid, and the others the odd ones backwards. */
+        for (size_t k = 0, m = g.size - 1; k < m; k++, m--) EACH_LANE {
+            TURNED(a, x[k], g.after + 2 * k);
+            TURNED(b, x[m], g.after + 2 * m);
+            SET(x[k], ar, bi), SET(x[m], br, ai);
+        }
         EACH_LANE {
-            lanes sum = {0}, last = {0};
+            lanes sum = {0};
             for (size_t j = 0; j < a.s; j++) {
-                const lanes v = w[j][l] + x[j].re[l] * later[4 * j + 3] + x[j].im[l] * later[4 * j + 2];
-                w[j][l] = sum += (v - last) * steps[j], last = v;
+                const column *places = (const column *)x + g.firsts[j];
+                const double *weights = g.weights + TAPS * j;
+                lanes parts[4];
+                for (int k = 0; k < 4; k++) parts[k] = places[k][l] * weights[k];
+                for (int k = 4; k < TAPS; k++) parts[k % 4] += places[k][l] * weights[k];
+                w[j][l] = sum += (parts[0] + parts[1]) + (parts[2] + parts[3]);
             }
         }
-        write_rows(a.out + first * a.stride, a.stride, w, a.rows - first, a.s, a.scale, a.offset);
+        write_rows(out, a.stride, w, a.rows - first, a.s, a.scale, a.offset);
     }
 }
 

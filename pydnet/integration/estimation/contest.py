@@ -30,10 +30,9 @@ def stands_out(now: Statistics) -> bool:
 def _mean_ratio(own: Array, other: Array, counted: Array) -> float:
     """Return the root mean square over some outputs of one error over another."""
     with np.errstate(all="ignore"):
-        ratios = np.nan_to_num(np.abs(own) / np.abs(other), nan=1, posinf=1e100)
-        return (
-            float(np.sqrt(np.mean(np.asarray(ratios)[counted] ** 2))) if counted.any() else math.inf
-        )
+        ratios = np.abs(own) / np.abs(other)
+        ratios = np.where(np.isnan(ratios), 1, np.minimum(ratios, 1e100))
+        return float(np.sqrt(np.mean(ratios[counted] ** 2))) if counted.any() else math.inf
 
 
 def error_ratio(own: Statistics, other: Statistics, moved: bool, needed: bool) -> float:

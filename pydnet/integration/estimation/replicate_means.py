@@ -138,11 +138,16 @@ def with_blind_spots(
     ]
 
 
+def is_whole(strata: Sequence[Stratum]) -> bool:
+    """Tell whether there is one part, with the share 1."""
+    return len(strata) == 1 and not strata[0].log_share and strata[0].share.upper == 1
+
+
 def shared(
     samples: Sequence[ReplicateMeans], strata: Sequence[Stratum], estimand: Estimand
 ) -> list[ReplicateMeans]:
     """Return each part's sample times its share, all with the same columns and units."""
-    if len(samples) == 1 and not strata[0].log_share and strata[0].share.upper == 1:
+    if is_whole(strata):
         return list(samples)
     if any(x.is_complex for x in samples):
         samples = [x if x.is_complex else _widened(x) for x in samples]

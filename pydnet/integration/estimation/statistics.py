@@ -57,44 +57,42 @@ def _shaped(columns: Array, shape: tuple[int, ...], is_complex: bool) -> Array:
     return values.reshape(columns.shape[:-1] + shape)
 
 
+@functools.lru_cache(4)
+def _signs(columns: int) -> Array:
+    return np.random.default_rng(0).choice([-2, 2], (_SIGNS, columns))
+
+
 def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
     """Return the sample of a function of the means, by the jackknife."""
     exponents = sample.exponents[:: 1 + sample.is_complex].reshape(sample.shape)
     first = estimand.at(_shaped(sample.mean, sample.shape, sample.is_complex), exponents)
     centre = first.reshape(-1).view(float)
 
-    def change(shift: Floats) -> Floats:
-        results = estimand.at(
-            _shaped(sample.mean + shift, sample.shape, sample.is_complex), exponents
-        )
-        if results.shape != first.shape:
-            raise ValueError(f"of returned the shape {first.shape}, and then {results.shape}")
-        results = (
-            (results.astype(complex) if np.iscomplexobj(first) else results.real)
-            .ravel()
-            .view(float)
-        )
-        return np.where(
-            results == centre, 0, np.maximum(np.fmin(results - centre, np.inf), -_LARGEST)
-        )
+    def changes(shifts: Floats) -> Floats:
+        """Return how the result moves if the means move by each row."""
+        means = _shaped(sample.mean + shifts, sample.shape, sample.is_complex)
+        results = estimand.at_each(means, exponents, first.shape)
+        results = results.astype(complex) if np.iscomplexobj(first) else results.real
+        results = np.ascontiguousarray(results).reshape(len(shifts), first.size).view(float)
+        moves = np.maximum(np.fmin(results - centre, np.inf), -_LARGEST)
+        return np.where(results == centre, 0, moves)
 
     def left_out(deviations: Floats) -> Floats:
         rows = deviations.reshape(-1, len(sample.mean))
         # Leaving out row i moves the mean by -row_i / others; scaled back, that is its deviation.
         others = max(len(rows) - 1, 1)
-        results = np.reshape([-others * change(-row / others) for row in rows], (-1, len(centre)))
+        results = -others * changes(-rows / others)
         results = results - results.sum(axis=0) / max(len(rows), 1)
         return results.reshape(*deviations.shape[:-1], len(centre))
 
     def moved(allowance: Floats) -> Floats:
         places = np.arange(len(allowance))
-        shifts = (np.where(places == k, allowance, 0) for k in np.flatnonzero(allowance))
-        return sum((np.abs(change(shift)) for shift in shifts), np.zeros(len(centre)))
+        shifts = (np.where(places == k, allowance, 0)[None] for k in np.flatnonzero(allowance))
+        return sum((np.abs(changes(shift)[0]) for shift in shifts), np.zeros(len(centre)))
 
     def rounded(errors: Floats) -> Floats:
         """Carry errors of unknown signs through, by a few fixed choices of them."""
-        signs = np.random.default_rng(0).choice([-2, 2], (_SIGNS, len(errors)))
-        return np.max([np.abs(change(row * errors)) for row in signs], axis=0) / 2
+        return np.abs(changes(_signs(len(errors)) * errors)).max(axis=0) / 2
 
     deviations, blocks, step = (
         left_out(sample.deviations),
@@ -139,7 +137,7 @@ def trend(blocks: Floats) -> tuple[Floats, float]:
     )
     known = (halves > 0) & np.isfinite(eighths)
     # An eighth has a quarter of the points of a half, so their errors differ by 4^rate.
-    rates = np.clip(np.log2(np.where(known, eighths / halves, 1)) / 2, *_RATES)
+    rates = (np.log2(np.where(known, eighths / halves, 1)) / 2).clip(*_RATES)
     return halves * 2**-rates, float(rates[known].mean()) if known.any() else _RATES[0]
 
 

@@ -36,11 +36,11 @@ def _fit(excesses: Floats) -> tuple[float, float]:
     rates = (np.sqrt(len(_GRID) / _GRID) - 1) / (3 * excesses[3 * k // 4]) - 1 / excesses[0]
     # Given the ratio of shape to scale, the likeliest shape has a closed form. The ratios on a grid
     # are then averaged by their likelihoods.
-    shapes = np.log1p(rates[:, None] * excesses).mean(axis=1)
-    likelihoods = k * np.nan_to_num(np.log(rates / shapes) - shapes, nan=-1e300 / k)
+    shapes = np.log1p(rates[:, None] * excesses).sum(axis=1) / k
+    likelihoods = (k * np.fmax(np.log(rates / shapes) - shapes, -1e300 / k)).clip(max=1e300)
     shares = np.exp(likelihoods - likelihoods.max())
     rate = (shares * rates).sum() / shares.sum()
-    shape = np.log1p(rate * excesses).mean()
+    shape = np.log1p(rate * excesses).sum() / k
     return shape, shape / rate
 
 

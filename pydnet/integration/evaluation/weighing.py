@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Weighed(NamedTuple):
 
 def measure_logs(reading: Reading, z: Floats) -> Floats:
     """Return ln of the measure's own weight at each node."""
-    return np.sum([x.log_weights(z) for x in reading.weights], axis=0)
+    return functools.reduce(np.add, (x.log_weights(z) for x in reading.weights), 0.0)
 
 
 def failures(values: Array, logs: Floats | None, log: bool) -> Array:
@@ -45,7 +46,7 @@ def plain_rows(values: Array, logs: Floats | None, log: bool, whole: bool = Fals
     rows = np.empty((len(some), some.shape[1] + 1))
     rows[:, :-1] = some.real + some.imag if some.dtype.kind == "c" and not log else some.real
     rows[:, -1] = 0 if logs is None else logs
-    if logs is not None or not np.isfinite(values).all():
+    if not np.isfinite(values).all() or (logs is not None and not np.isfinite(logs).all()):
         rows[rows[:, -1] == -math.inf, :-1] = 0
         rows[failures(values, logs, log)] = math.nan
     return rows
@@ -55,20 +56,18 @@ def kept_rows(
     values: Array, logs: Floats | None, spans: Sequence[Span], reading: Reading
 ) -> list[tuple[int, int, Floats]]:
     """Return the replicate, the first index and the `plain_rows` of the values that are kept."""
-    kept, done = [], 0
+    parts, done = [], 0
     for replicate, start, stop in spans:
-        if start < (end := max(reading.kept, FIRST_VALUES * (not replicate))):
-            part = slice(done, done + min(stop, end) - start)
-            own = None if logs is None else logs[part]
-            kept.append(
-                (
-                    replicate,
-                    start,
-                    plain_rows(values[part], own, reading.estimand.log, reading.whole),
-                )
-            )
+        if start < (end := reading.kept if replicate else max(reading.kept, FIRST_VALUES)):
+            parts.append((replicate, start, slice(done, done + min(stop, end) - start)))
         done += stop - start
-    return kept
+    if not parts:
+        return []
+    some = slice(parts[-1][2].stop)
+    rows = plain_rows(
+        values[some], None if logs is None else logs[some], reading.estimand.log, reading.whole
+    )
+    return [(replicate, start, rows[part]) for replicate, start, part in parts]
 
 
 def weighed(

@@ -138,6 +138,15 @@ class Estimand(NamedTuple):
             raise TypeError(f"of must return numbers, not {checks.show(returned)}")
         return returned.astype(complex if returned.dtype.kind == "c" else float)
 
+    def at_each(self, rows: Array, exponents: Array, shape: tuple[int, ...]) -> Array:
+        """Do `at` for each row of means. Every result must have this shape."""
+        if self.of is None:
+            return self.reported(rows, exponents)
+        results = [self.at(row, exponents) for row in rows]
+        if other := [x.shape for x in results if x.shape != shape]:
+            raise ValueError(f"of returned the shape {shape}, and then {other[0]}")
+        return np.array(results)
+
     def carried(self, means: Array, bound: float, result: Array) -> Array:
         """Bound the distance of each output from `result`, if each mean is off by at most `bound`.
 

@@ -18,6 +18,7 @@ from ..estimation.replicate_means import (
     ReplicateMeans,
     added,
     first_columns,
+    is_whole,
     shared,
     with_blind_spots,
 )
@@ -88,10 +89,10 @@ def assess(plan: Plan, parts: Sequence[Part], confidence: float, most: int) -> A
     in_use, estimand = [x.samplers[x.in_use] for x in parts], plan.estimand
     if estimand.estimator and estimand.estimator.q is not None:
         return _of_quantiles(plan, in_use, estimand.estimator.q, confidence, most)
-    samples, strata = (
-        [x.means(x.in_use, confidence) for x in parts],
-        [x.sampler.stratum for x in in_use],
-    )
+    strata = [x.sampler.stratum for x in in_use]
+    if plan.guarded and is_whole(strata):  # the contest of its samplers has judged it already
+        return Assessment(parts[0].statistics(parts[0].in_use, plan, confidence), in_use, 0)
+    samples = [x.means(x.in_use, confidence) for x in parts]
     if len(parts) > 1 and not estimand.is_scaled and len({len(x.mean) for x in samples}) == 1:
         # Every node of a point mass is the same, so it can miss nothing.
         points = [x.told if y.varies else TRUSTED for x, y in zip(in_use, strata)]

@@ -70,8 +70,14 @@ class Part:
         floor[: len(control.bias)] += control.bias
         return own._replace(high=plain.high, low=plain.low, heaviness=plain.heaviness, floor=floor)
 
-    def _statistics(self, number: int, plan: Plan, confidence: float) -> Statistics:
-        return statistics(self.means(number, confidence), contest.estimand(plan), confidence, True)
+    def statistics(self, number: int, plan: Plan, confidence: float) -> Statistics:
+        """Return those of a sampler by itself, whose values are all in."""
+        state, plain = self.samplers[number], self.samplers[0]
+        key = plain.n if state.sampler.change.control else None
+        if key not in state.judged:
+            sample = self.means(number, confidence)
+            state.judged[key] = statistics(sample, contest.estimand(plan), confidence, True)
+        return state.judged[key]
 
     def _give_up(self, number: int) -> None:
         with uninterrupted():
@@ -102,7 +108,7 @@ class Part:
             if plan.estimand.estimator:  # the means of f say nothing of its quantiles
                 in_use = to_grow = number
                 continue
-            own, other = (self._statistics(k, plan, confidence) for k in (number, to_grow))
+            own, other = (self.statistics(k, plan, confidence) for k in (number, to_grow))
             proposal, lead = state.sampler.change.proposal, state.n / rival.n
             moved = bool(proposal and proposal.regions)
             ratio = contest.error_ratio(own, other, moved, self.attempts.settled)
@@ -124,7 +130,7 @@ class Part:
         if plain.accumulator.kept is None or rival.n < plan.blocks:
             return False
         if (len(plan.samplers) > 1 or self.in_use != self.to_grow) and not plan.estimand.estimator:
-            now = self._statistics(self.to_grow, plan, confidence)
+            now = self.statistics(self.to_grow, plan, confidence)
         hints = _NO_HINTS
         if contest.stands_out(now) and rival.accumulator.largest and rival.n > PILOT_N:
             hints = rival.striking()[0]

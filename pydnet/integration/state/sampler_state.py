@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from ..._core.types import Floats
 from ..._support import limits
 from ..estimation.replicate_means import ReplicateMeans, means_of
+from ..estimation.statistics import Statistics
 from ..evaluation.accumulator import Accumulator, Summary
 from ..evaluation.nodes import Nodes, Reading, Span
 from ..evaluation.sums import NO_GRAIN
@@ -60,6 +61,7 @@ class SamplerState:
             laws, stratum.transform, rules, sampler.center, self.wanted, sampler.workers, reading
         )
         self._means: ReplicateMeans | None = None
+        self.judged: dict[int | None, Statistics] = {}  # see `Part.statistics`
 
     @property
     def wanted(self) -> int:

@@ -166,7 +166,7 @@ class Law(Frozen):
 
         if not self.bounded and (x := self.of_normal(z)) is not None:
             return x.clip(-_HUGE, _HUGE, x)
-        x = np.clip(special.ndtr(z), _TINY, MOST, order="C")
+        x = special.ndtr(z).clip(_TINY, MOST, order="C")
         self.invert(x.reshape(-1))
         for upper in self.unbounded_sides:
             far = (z if upper else -z) > _DEEP

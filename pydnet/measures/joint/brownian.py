@@ -14,13 +14,14 @@ from ..._support.frozen import brief, cached, snapshot
 from ..._support.interval import EPS
 from ..base import Mapped, Transform
 from ..core.errors import NoFormulaError
+from .cosines import CosinePlan, cosine_plan
 from .covariance import FACTOR_CAVEAT, Affine, factor_of
 from .gaussian import normals
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_DENSE = 160  # steps, up to which a product with the matrix is the quickest
+_DENSE = 64  # steps, up to which a product with the matrix is the quickest
 _DENSE_UNEVEN = 1024  # up to which an uneven grid gets its own principal components
 
 
@@ -94,34 +95,11 @@ class _Sines(_Path):
     """
 
     @cached
-    def _chirp(self) -> tuple[Floats, Floats, Floats]:
-        """(2k - 1) j is k^2 + (j^2 - j) - (j - k)^2, so the sum over k is a convolution.
-
-        It is split by its even and its odd frequencies, so that no half of it is padding.
-        """
-        s = len(self.times)
-        size, j = 1 << max(s - 1, 1).bit_length(), np.arange(1, s + 1)
-
-        def turned(count: Array) -> Array:
-            return np.exp(1j * np.pi / (2 * s + 1) * (count % (4 * s + 2)))
-
-        gaps, order = (
-            np.minimum(np.arange(2 * size), np.arange(2 * size, 0, -1)),
-            np.zeros(1, np.intp),
-        )
-        while len(order) < 2 * size:
-            order = np.append(2 * order, 2 * order + 1)
-        sizes = 1 / (math.sqrt(2 * s + 1) * np.sin((2 * j - 1) * (np.pi / (4 * s + 2))))
-        odd = np.exp(-1j * np.pi / size * np.outer([0, 1], j - 1))
-        ends = np.stack([sizes * turned(j * j) * odd, turned(j * j - j) / odd], axis=2)
-        return (
-            ends.ravel().view(float),
-            np.exp(-2j * np.pi / size * np.arange(size)).view(float),
-            (np.fft.fft(turned(-gaps * gaps))[order] / (2 * size)).view(float),
-        )
+    def _plan(self) -> CosinePlan:
+        return cosine_plan(self._roots)
 
     def made(self, paths: Paths) -> Floats:
-        return paths.by_sines(self._roots, *self._chirp)
+        return paths.by_cosines(*self._plan)
 
 
 class _Components(_Path):
@@ -143,7 +121,7 @@ class BrownianMotion(Mapped):
         Increasing, from 0 or later. The time 0 takes no coordinate.
     start, drift, volatility : float
     factor : {"pca", "bridge", "cholesky"}
-        Principal components, the Brownian bridge, or one step after another. Past 160 steps a path
+        Principal components, the Brownian bridge, or one step after another. Past 64 steps a path
         costs O(s log s), O(s) and O(s). An uneven grid has principal components of its own, at
         O(s^2) a path, up to 1,024 steps; then it borrows those of the even one.
 

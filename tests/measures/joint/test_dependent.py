@@ -233,3 +233,25 @@ def test_pieces_agree_with_scipy_in_any_batch(law):
     few = measure.ppf(y[:99])
     assert np.allclose(x := measure.ppf(y), law.ppf(y), 1e-12, 1e-13)
     assert np.array_equal(few, x[:99])
+
+
+@pytest.mark.parametrize("steps", [65, 127, 128, 129, 252, 600])
+def test_principal_components_are_the_sines_to_rounding(steps):
+    j, count = np.arange(1, steps + 1), 2 * steps + 1
+    sines = np.sin(np.outer(2 * j - 1, j) % (2 * count) * (np.pi / count))
+    sines /= np.sqrt(count * steps) * np.sin((2 * j - 1) * (np.pi / 2 / count))[:, None]
+    found = BrownianMotion(j / steps).transform(np.eye(steps))
+    assert np.abs(found - sines).max() < 2e-14
+
+
+@pytest.mark.parametrize("factor", ["pca", "bridge", "cholesky"])
+def test_a_path_does_not_depend_on_the_rows_beside_it(factor):
+    times = np.arange(71) / 70
+    paths = BrownianMotion(times, start=2, drift=-1, volatility=3, factor=factor).transform
+    z = np.random.default_rng(0).normal(size=(7, 70))
+    z[3] = np.nan
+    together = paths(z)
+    assert paths(z[:0]).shape == (0, 71) and np.all(together[:, 0] == 2)
+    for rows in (slice(1), slice(1, 3), slice(4, 7), slice(0, 7, 2)):
+        assert np.array_equal(paths(z[rows]), together[rows]) and np.isfinite(together[rows]).all()
+    assert np.allclose(paths(0 * z[:1]), 2 - times)

@@ -1,0 +1,6 @@
+from .types import Array, Floats
+
+def mixture_logs(
+    z: Floats, means: Floats, axes: Floats, scales: Floats, ranks: Array, levels: Floats
+) -> Floats: ...
+def count_nearer(distances: Array, higher: Array) -> Array: ...
