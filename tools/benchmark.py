@@ -23,6 +23,7 @@ from typing import Any
 import hard_problems
 import models
 import numpy as np
+import peers
 import qmcpy
 import scipy
 import tolerances
@@ -113,7 +114,7 @@ def points() -> None:
     for s, m in [(4, 22), (32, 19), (1024, 14)]:
         ours = functools.partial(pydnet.sobol(s).points, 2**m)
         peer = qmcpy.DigitalNetB2(s, randomize=False, order="GRAY")
-        one, default, full, floor, *peers = race(
+        one, default, full, floor, *others = race(
             functools.partial(ours, workers=1),
             ours,
             functools.partial(np.full, (2**m, s), 0.5),
@@ -126,7 +127,7 @@ def points() -> None:
         )
         report(
             f"points ({s}, {m})",
-            min(peers) / default,
+            min(others) / default,
             "x faster than either peer",
             least=3,
             seconds=default,
@@ -424,6 +425,11 @@ def to_tolerances() -> None:
     report("to a tolerance, time", seconds, "x QMCPy", 0.3)
 
 
+def hard() -> None:
+    """The hard problems, beside the fastest peer that solves each."""
+    report("hard problems, time", peers.main(), "x the fastest peer", 0.2)
+
+
 def sequences() -> None:
     """`sequence_search`, beside lattices for one size and beside Sobol'."""
     gamma, cube = decaying(50).gamma, pydnet.ProductMeasure.uniform(0, np.ones(50))
@@ -461,11 +467,36 @@ def scaling() -> None:
         measure = pydnet.ProductMeasure([stats.beta(2, 5)] * s, u_error=1e-12)
         return pydnet.integrate(lambda x: x[:, 0], measure, n=2**m, replicates=1, rng=0)
 
+    def whole(measure: Callable[[int], Any]) -> Callable[[int, int], object]:
+        def run(s: int, m: int) -> object:
+            forget()
+            return pydnet.integrate(lambda x: x[:, 0], measure(s), n=2**m, rng=0)
+
+        return run
+
+    def spread(s: int) -> Any:
+        return np.linspace(1, 6, s)
+
+    def paths(factor: str) -> Callable[[int, int], object]:
+        return whole(lambda s: pydnet.BrownianMotion(np.arange(1, s + 1) / s, factor=factor))
+
+    def adapted(s: int, m: int) -> object:
+        slopes = np.full(s, s**-0.5)
+        return pydnet.integrate(
+            lambda z: z @ slopes > 4, [stats.norm()] * s, n=2**m, adapt=True, rng=0
+        )
+
     cases: list[tuple[str, Callable[[int, int], object], int, int]] = [
         ("points", lambda s, m: pydnet.sobol(s).points(2**m), 32, 19),
         ("cbc", lambda s, m: pydnet.cbc(m, decaying(s)), 100, 16),
         ("merit", lambda s, m: pydnet.merit(pydnet.sobol(s).net(m), decaying(s)), 100, 20),
         ("integrate", integral, 50, 18),
+        ("different normals", whole(lambda s: stats.norm(spread(s), spread(s))), 1000, 8),
+        ("different Betas", whole(lambda s: stats.beta(spread(s), 2)), 100, 8),
+        ("a small call", whole(lambda s: [stats.norm()] * s), 3, 8),
+        ("paths, pca", paths("pca"), 252, 12),
+        ("paths, bridge", paths("bridge"), 252, 12),
+        ("a rare event", adapted, 10, 10),
     ]
     for name, run, s, m in cases:
         works = [functools.partial(run, *size) for size in [(s, m), (10 * s, m), (s, m + 4)]]
@@ -494,7 +525,7 @@ def main() -> None:
         integrals,
         proofs,
     )
-    groups = {run.__name__: run for run in (*runs, to_tolerances, scaling)}
+    groups = {run.__name__: run for run in (*runs, to_tolerances, hard, scaling)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

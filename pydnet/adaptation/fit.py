@@ -29,7 +29,7 @@ def _solved(gram: Floats, rows: Floats, y: Floats) -> Floats:
 
     ridged = gram.copy()
     ridged.flat[:: len(gram) + 1] += _RIDGE * np.trace(gram)
-    upper = np.linalg.cholesky(ridged).T
+    upper = np.linalg.cholesky(ridged.T).T  # LAPACK reads by columns
 
     def solution(values: Floats) -> Floats:
         return np.transpose([dtrsv(upper, dtrsv(upper, x, trans=1)) for x in (rows @ values).T])

@@ -41,7 +41,7 @@ def _measure(question: Question) -> ProductMeasure:
 
 def _not_under_owen(question: Question) -> None:
     if question.rule.randomization == "owen":
-        raise NoBoundError("those of higher order do not hold under Owen's scramble")
+        raise NoBoundError("the bounds of higher order do not hold under Owen's scramble")
 
 
 def _on_uniform_box(question: Question) -> tuple[AnalyticWeights, Floats]:

@@ -113,7 +113,7 @@ def _least_of(attempts: Sequence[tuple[Method, Question]], m: int) -> Bound:
         except NoBoundError as error:
             obstacle = str(error) if method is attempts[0][0] else obstacle
     if not bounds:
-        raise NoBoundError(obstacle or "no promise of the weights suits it")
+        raise NoBoundError(obstacle or "no bound applies to weights of this kind")
     best = min(bounds, key=lambda bound: bound.value)
     return best._replace(rate=max(bound.rate for bound in bounds), obstacle=obstacle)
 

@@ -127,7 +127,7 @@ def error_bound(
     if not weights.higher_order:
         return ErrorBound(best.value, best.method, tuple(notes))
     notes += selection.remarks(best)
-    notes += ["it holds for the nodes of center=True"] * (center is None)
+    notes += ["the bound is for the nodes of center=True"] * (center is None)
     return ErrorBound(best.value, best.method, tuple(notes), question.center)
 
 

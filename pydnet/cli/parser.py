@@ -113,7 +113,7 @@ def _add_run(group: Any) -> None:
         "--within", metavar="LOW,HIGH", help="the range of the values, for a proved interval"
     )
     start.add_argument(
-        "--adapt", action=argparse.BooleanOptionalAction, help="--adapt if runs are dear"
+        "--adapt", action=argparse.BooleanOptionalAction, help="--adapt if runs are expensive"
     )
     start.add_argument(
         "--nan-policy", choices=("raise", "omit"), help="omit leaves failed runs out"

@@ -232,7 +232,7 @@ def number_list(text: str) -> list[float]:
     if len(rows) > 1 and counts([x[0] for x in table]):
         header = titles[-1].cells if titles else []
         if len(used) > 2:
-            rows[0].fail(used[2], "beside the index must stand one weight")
+            rows[0].fail(used[2], "there must be one weight beside the index")
         if empty := [
             k
             for k in range(max(width, len(header)))

@@ -107,7 +107,7 @@ def weights_of(text: str, s: int | None) -> Weights:
 
 def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(fields := dict(pairs)) < len(pairs):
-        raise ValueError(f"a field stands twice among {checks.show([key for key, _ in pairs])}")
+        raise ValueError(f"a field appears twice among {checks.show([key for key, _ in pairs])}")
     return fields
 
 

@@ -127,7 +127,7 @@ def integrate(
     adapt : bool, optional
         Suit the nodes to f where a trial shows that it pays: rotate them, or move them to a peak or
         a rare event. By default that is done if only a tolerance is given. True also fits a
-        polynomial, for an f that is dear, and works with `n` too. With False the nodes follow the
+        polynomial, for an expensive f, and works with `n` too. With False the nodes follow the
         measure itself.
     nan_policy : {"raise", "omit"}
         What NaN or inf from f means. "omit" gives the result given that f succeeds, counts the

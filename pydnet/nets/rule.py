@@ -163,7 +163,8 @@ class Rule(Frozen):
             kind = np.dtype(object)
         if kind.kind != "f":
             raise TypeError(
-                f"dtype must be a floating type, not {checks.show(dtype)}; see integers"
+                f"dtype must be a floating type, not {checks.show(dtype)}; for integers, call "
+                "integers()"
             )
         return self._generate(n, start, order, checks.flag("center", center), kind, out, workers)
 

@@ -54,8 +54,9 @@ KERNEL void transform(wave *RESTRICT x, size_t size, const double *RESTRICT turn
         }
     }
     for (span *= 4; span <= size; span *= 4)
-        for (size_t q = span / 4, step = 2 * size / span, k = 0; k < q; k++)
-            for (wave *p = x + k; p < x + size; p += span) EACH_LANE {
+        for (size_t q = span / 4, step = 2 * size / span, start = 0; start < size; start += span)
+            for (size_t k = 0; k < q; k++) EACH_LANE {
+                wave *p = x + start + k;
                 TAKEN(a, p[0]);
                 TURNED(b, p[q], turns + 2 * k * step);
                 TURNED(c, p[2 * q], turns + k * step);

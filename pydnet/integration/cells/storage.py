@@ -19,7 +19,7 @@ from ..problem.estimand import Estimand
 from ..problem.goal import Goal
 from ..problem.within import Promised
 from ..proof.bernstein import Bernstein
-from ..storage.saved import Fingerprint, refusal
+from ..storage.saved import Fingerprint, lacks_function, refusal
 from .course import Course, Position
 from .partition import Cells
 from .ranges import FormulaRanges, Setting
@@ -132,9 +132,7 @@ class SavedCells(NamedTuple):
             strata = [x.in_normals(own) for x, own in zip(strata, restated)]
         self._check_measure(strata)
         if saved["estimand"]["of"] and estimand.of is None:
-            raise refusal(
-                self.name, "function of", "a file cannot hold the function, so load needs it again"
-            )
+            raise lacks_function(self.name)
         log, (sure_only, stands_in, notes) = saved["estimand"]["log"], saved["kind"]
         promised = saved["within"] and Promised(saved["within"], log)
         return self.onto(

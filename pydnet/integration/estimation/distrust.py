@@ -45,7 +45,7 @@ def too_few_digits(
         why = f"comes from floats of {16 if statistics.precision > 1e-4 else 32} bits, too few for "
         why += "that; compute f in float64"
     elif estimand.of is not None:
-        why = "is lost to rounding, as when of subtracts nearly equal means; subtract a typical "
+        why = "is lost to rounding, as when of= subtracts nearly equal means; subtract a typical "
         why += "value from f first"
     else:
         why = "is asked for more digits than a float has"

@@ -60,7 +60,7 @@ def _check_arity(f: Callable[..., Any], extra: int) -> None:
         if signature:
             signature.bind(*[None] * (1 + extra))
     except TypeError as error:
-        raise TypeError(f"f cannot take the nodes and the {extra} in args: {error}") from None
+        raise TypeError(f"f cannot take the nodes and {extra} more from args: {error}") from None
 
 
 class Integrand(NamedTuple):

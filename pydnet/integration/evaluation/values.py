@@ -90,7 +90,7 @@ def failure(
     value: Array, node: Array, subject: str, place: tuple[str, str] = ("", ""), advice: str = ""
 ) -> FailedNodesError:
     """Return the error for a value that is no number."""
-    advice = advice or 'mend f, or leave such nodes out with nan_policy="omit"'
+    advice = advice or 'correct f, or leave such nodes out with nan_policy="omit"'
     return FailedNodesError(
         f"{subject} {np.array2string(value, threshold=8)} at {place[0]}x = "
         f"{np.array2string(node, threshold=16)}{place[1]}. "
@@ -158,7 +158,7 @@ def summarize(
     reading = nodes.reading
     estimand, shape, precision = reading.estimand, values.shape[1:], precision_of(values)
     if reading.whole and values.dtype.kind == "c":
-        raise TypeError("f must be real; give its real and imaginary parts as two outputs")
+        raise TypeError("f must be real here; give its real and imaginary parts as two outputs")
     with np.errstate(over="ignore"):
         own = values.reshape(n, -1).astype(
             complex if values.dtype.kind == "c" else float, copy=False

@@ -74,7 +74,7 @@ class Swaps:
         """Turn the values at all points, of shape (points, n, ...), into a row for each node."""
         assert self.units is not None
         if values.dtype.kind == "c":
-            raise TypeError("f must be real; give its real and imaginary parts as two outputs")
+            raise TypeError("f must be real here; give its real and imaginary parts as two outputs")
         if values.shape[2:] != self.units.center.shape:
             raise ValueError(
                 f"f returned values of shape {self.units.center.shape} at first, and then "

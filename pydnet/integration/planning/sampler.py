@@ -26,7 +26,9 @@ def base_rule(rule: Any, s: int) -> Rule:
         checks.integer("the s of measure", s, 1, _data.NIEDERREITER_COORDINATES, "give a rule")
         return sobol(s) if s <= _data.SOBOL_COORDINATES else niederreiter(s)
     if as_rule("rule", rule).s != s:
-        raise ValueError(f"rule has s = {rule.s} coordinates, but measure has s = {s}; see project")
+        raise ValueError(
+            f"rule has s = {rule.s} coordinates, but measure has s = {s}; see rule.project"
+        )
     return rule
 
 

@@ -48,7 +48,8 @@ class Controls(NamedTuple):
             columns.append(returned.reshape(len(x), -1))
         if (values := np.hstack(columns)).shape[1] != len(self.means):
             raise ValueError(
-                f"controls has {len(self.means)} means, but h has {values.shape[1]} at a node"
+                f"controls has {len(self.means)} means, but h gives {values.shape[1]} values at a "
+                "node"
             )
         return values
 
@@ -74,7 +75,7 @@ class Estimand(NamedTuple):
     def checked(cls, of: Any, controls: Any, log: Any, nan_policy: Any) -> Estimand:
         """Check the arguments."""
         estimand = cls(
-            None if of is None else checks.function("of", of),
+            None if of is None else checks.function("the argument of=", of),
             Controls.checked(controls),
             checks.flag("log", log),
             omit=checks.choice("nan_policy", nan_policy, ("raise", "omit")) == "omit",
@@ -133,9 +134,11 @@ class Estimand(NamedTuple):
         if self.of is None:
             return given
         with np.errstate(all="ignore"):
-            returned = np.array(checks.any_array("the value of of", self.of(given[()]), None))
+            returned = np.array(
+                checks.any_array("the value of the function in of=", self.of(given[()]), None)
+            )
         if returned.dtype.kind not in "fiubc" or not returned.size:
-            raise TypeError(f"of must return numbers, not {checks.show(returned)}")
+            raise TypeError(f"the function in of= must return numbers, not {checks.show(returned)}")
         return returned.astype(complex if returned.dtype.kind == "c" else float)
 
     def at_each(self, rows: Array, exponents: Array, shape: tuple[int, ...]) -> Array:
@@ -144,7 +147,7 @@ class Estimand(NamedTuple):
             return self.reported(rows, exponents)
         results = [self.at(row, exponents) for row in rows]
         if other := [x.shape for x in results if x.shape != shape]:
-            raise ValueError(f"of returned the shape {shape}, and then {other[0]}")
+            raise ValueError(f"the function in of= returned the shape {shape}, and then {other[0]}")
         return np.array(results)
 
     def carried(self, means: Array, bound: float, result: Array) -> Array:

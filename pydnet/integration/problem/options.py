@@ -60,22 +60,25 @@ _CONFLICTS = {
         "weights prove nothing on a Box with an infinite side; give a measure"
     ),
     **{
-        ("within", name): f"within chooses its own nodes; give it or {shown}, not both"
+        ("within", name): f"within= chooses its own nodes; give it or {shown}, not both"
         for name, shown in (("rule", "rule"), ("replicates", "replicates"), ("adapt", "adapt=True"))
     },
     **{
-        ("within", name): f"within is a proof of its own; give it or {name}, not both"
+        ("within", name): f"within= is a proof of its own; give it or {name}, not both"
         for name in ("weights", "norm", "controls")
     },
-    ("within", "omit"): 'a proof needs f at every node; give within or nan_policy="omit", not both',
+    (
+        "within",
+        "omit",
+    ): 'a proof needs f at every node; give within= or nan_policy="omit", not both',
     ("within", "posterior"): (
-        "within cannot take a Posterior. Integrate the likelihood and its products with f under "
+        "within= cannot take a Posterior. Integrate the likelihood and its products with f under "
         "the prior, and divide by of="
     ),
     (
         "within",
         "weighted nodes",
-    ): "within proves nothing on a Box with an infinite side; give a measure",
+    ): "within= proves nothing on a Box with an infinite side; give a measure",
     ("deterministic", "replicates"): (
         "a deterministic proof uses one rule as it is; leave out replicates"
     ),

@@ -26,20 +26,20 @@ class Promised(Frozen):
             or not np.iterable(within)
             or len(ends := list(itertools.islice(within, 3))) != 2
         ):
-            raise TypeError(f"within must be a pair (low, high), not {checks.show(within)}")
+            raise TypeError(f"within= must be a pair (low, high), not {checks.show(within)}")
         low, high = (checks.reals("within", x, None, finite=False) for x in ends)
         try:
             low, high = np.broadcast_arrays(low, high)
         except ValueError:
             raise ValueError(
-                f"the ends of within have the shapes {low.shape} and {high.shape}, which differ"
+                f"the ends in within= have the shapes {low.shape} and {high.shape}, which differ"
             ) from None
         if not low.size or not np.all(low <= high):
             raise ValueError(
-                f"within must be (low, high) with low <= high, not {checks.show(within)}"
+                f"within= must be (low, high) with low <= high, not {checks.show(within)}"
             )
         if not np.all((np.abs(high) < 1e290) & ((np.abs(low) < 1e290) | log)):
-            raise ValueError("within must have finite ends" + ", but for a low one of -inf" * log)
+            raise ValueError("within= must have finite ends" + ", but for a low one of -inf" * log)
         self._set(low=low, high=high)
 
     def ends(self, shape: tuple[int, ...]) -> Floats:
@@ -48,7 +48,7 @@ class Promised(Frozen):
             return np.array([np.broadcast_to(x, shape).ravel() for x in (self.low, self.high)])
         except ValueError:
             raise ValueError(
-                f"within has ends of shape {self.low.shape}, but f has values of shape {shape}"
+                f"within= has ends of shape {self.low.shape}, but f has values of shape {shape}"
             ) from None
 
     def enclosure(self, shape: tuple[int, ...], units: Array | None) -> Interval:

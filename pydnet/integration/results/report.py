@@ -62,7 +62,7 @@ def _proved(
     try:
         radii = radii_of(proof, statistics, plan.estimand, confidence)
     except NotProvableError as obstacle:
-        return {}, [f"the bounds on the means are not carried through of: {obstacle}"]
+        return {}, [f"the bounds on the means give no bound on the function in of=: {obstacle}"]
     if proof.deviation and "probabilistic" in radii:
         radius, estimate = plain(radii["probabilistic"]), plain(statistics.estimate)
         reach = complex(radius, radius) if np.iscomplexobj(estimate) else radius
@@ -97,7 +97,7 @@ def _doubts(plan: Plan, goal: Goal, statistics: Statistics) -> list[str]:
     if plan.estimand.normalised and statistics.ratio and statistics.ratio.log_total < -(2.0**54):
         doubts.append("the likelihood was 0 at every node")
     elif plan.estimand.of is not None and np.isnan(statistics.estimate).any():
-        doubts.append("of gives NaN at the means")
+        doubts.append("the function in of= gives NaN at the means")
     if statistics.radius is None or statistics.tail_shape is None:
         return doubts
     error = max(sum(laws.u_error for laws in x.stratum.all_laws) for x in plan.samplers)
@@ -110,8 +110,8 @@ def _doubts(plan: Plan, goal: Goal, statistics: Statistics) -> list[str]:
             doubts += distrust.sentences(distrust.too_few_digits(statistics, plan.estimand, lost))
     if error > _INEXACT and np.any(error * statistics.spread > np.abs(statistics.radius)):
         doubts.append(
-            f"the marginals are known only to {error:.1g} in probability, which the interval does "
-            "not count and which may exceed it"
+            f"the marginals are accurate only to {error:.1g} in probability. The interval does "
+            "not count that error, which may be the larger one"
         )
     return doubts
 
@@ -228,7 +228,7 @@ def report(ending: Ending) -> IntegrationResult:
     notes += notes_on_adapting(in_use, attempts, evaluations)
     if evaluations > used:
         notes.append(
-            f"{evaluations - used:,} evaluations were at nodes that the final rule does not have"
+            f"{evaluations - used:,} evaluations were at trial nodes, and are not in the estimate"
         )
     if plan.estimand.normalised and statistics.ratio:
         fields |= _evidence(statistics.ratio, goal.confidence)
@@ -239,7 +239,7 @@ def report(ending: Ending) -> IntegrationResult:
             )
         if plan.replicates == 1:
             notes.append(
-                "the estimated error is that of parts of the one scramble, and is too large"
+                "with one scramble, the error is estimated from its parts, which overstates it"
             )
     if statistics.fit:
         rows = statistics.fit.coefficients.copy().view(statistics.mean.dtype)

@@ -26,6 +26,6 @@ def rule_for(goal: Goal, plan: Plan) -> StoppingRule:
         if (rule := kind(goal, plan)).applies():
             return rule
     raise ValueError(
-        "a tolerance needs an error: give replicates (16, say) to estimate it, or "
+        "a tolerance needs a way to judge the error: give replicates (16, say) to estimate it, or "
         "weights and norm to bound it, under a bounded measure or with a scrambled rule"
     )

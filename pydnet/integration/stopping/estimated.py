@@ -29,7 +29,7 @@ class EstimatedError(StoppingRule):
         assert statistics.radius is not None and statistics.tail_shape is not None
         near_zero = size <= _NEAR_ZERO * np.abs(statistics.radius)
         return {
-            "may have no mean, so heavy is its tail": statistics.tail_shape > NO_MEAN,
+            "has so heavy a tail that it may have no mean": statistics.tail_shape > NO_MEAN,
             "cannot be told from zero, which no rtol can meet; give atol": (
                 statistics.both_signs & near_zero & (self.goal.absolute == 0)
             ),
@@ -65,7 +65,9 @@ class EstimatedError(StoppingRule):
         hopeful = (unmet & ~_any(reasons)).any()
         if 2 * n <= self.most and not settled and (hopeful or patient or n < 4 * self.start):
             return Verdict(go_on_to=2 * n)
-        reasons |= blind | {"had one value at all nodes, too few to trust that": early}
+        reasons |= blind | {
+            "had the same value at all nodes, which are too few to rule out a rare event": early
+        }
         lines = distrust.sentences(coarse if settled else reasons)
         first = f"the tolerance is not met with n = {n}"
         first += " (start from a larger n to look further)" * (not settled)

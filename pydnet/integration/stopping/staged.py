@@ -41,7 +41,9 @@ class GuaranteedInStages(StoppingRule):
         except NotProvableError:
             if self.plan.replicates > 1:
                 return EstimatedError(self.goal, self.plan).judge(stage)
-            return stop._replace(complaint="no tolerance is met, as of cannot be read")
+            return stop._replace(
+                complaint="no tolerance is met, since the function in of= cannot be read"
+            )
         with np.errstate(invalid="ignore"):
             tolerance = self.goal.tolerance(np.fmax(np.abs(statistics.estimate) - radius, 0))
         if kind := guarantee_of(proof, statistics, estimand, confidence, tolerance):

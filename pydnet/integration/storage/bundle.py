@@ -65,7 +65,7 @@ def read(name: str) -> Bundle:
 
     with open(name, "rb") as stream:
         if (kind := container.kind_of(stream)) == "cell run":
-            raise refusal(name, "method", "it holds a proof from ranges, by within or prove")
+            raise refusal(name, "method", "it holds a proof from ranges, by within= or prove=")
         if kind != "study":
             return Bundle(name, {"kind": "run"}, [checkpoint.decoded(name, stream)])
         settings, runs = container.decoded(name, stream, "study", FORMAT_VERSION, unpacked)

@@ -48,6 +48,13 @@ def refusal(name: str, argument: str, detail: str) -> ValueError:
     )
 
 
+def lacks_function(name: str) -> ValueError:
+    """Return the error for a run that is loaded without its function of the means."""
+    return ValueError(
+        f"{name} was saved with of=, and a file cannot hold a function; give it again"
+    )
+
+
 class Fingerprint(NamedTuple):
     """Numbers by which a part of a measure is recognised."""
 
@@ -203,9 +210,7 @@ class Saved(NamedTuple):
         """Return the saved plan, under a measure with the same nodes."""
         self._check(strata, estimand)
         if self.estimand["of"] and estimand.of is None:
-            raise self.refusal(
-                "function of", "a file cannot hold the function, so load needs it again"
-            )
+            raise lacks_function(self.name)
         samplers = []
         for saved, stratum in zip(self.states, strata):
             record, norm, p, estimated = saved.promise.values()

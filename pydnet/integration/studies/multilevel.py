@@ -139,7 +139,9 @@ def _too_few_points(terms: Sequence[_Term], atol: float, confidence: float) -> d
             nearby = np.max([x * 2.0 ** -abs(j - k) for j, x in enumerate(spreads)], axis=0)
             hidden = nearby * missable(term.evaluations, confidence) > _BIAS_SHARE * atol
             unknown = (nearby == 0) & (k < _FIRST_LEVELS)
-            marks["was 0 at all nodes, too few to trust that"] = term.zero & (hidden | unknown)
+            marks["was 0 at all nodes, which are too few to rule out a rare event"] = term.zero & (
+                hidden | unknown
+            )
         if lines := distrust.sentences(marks):
             reasons[k] = lines
     return reasons

@@ -44,7 +44,7 @@ def names_of(labels: Iterable[Any], counting: bool = True) -> tuple[str, ...] | 
     if not counting and labels == list(range(len(labels))):
         return None
     if len(set(names := tuple(map(str, labels)))) < len(names):
-        raise ValueError(f"a name stands twice among {checks.show(labels)}")
+        raise ValueError(f"a name appears twice among {checks.show(labels)}")
     return names
 
 

@@ -81,7 +81,7 @@ class Box(Measure):
     def without_tails(self, mass: float) -> Box:
         if np.isinf(self.lengths).any():
             raise ValueError(
-                "an infinite side of a Box has no probability to lose; give finite ends"
+                "a Box with an infinite side has no tails to truncate; give finite ends"
             )
         return self
 

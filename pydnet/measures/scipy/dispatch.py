@@ -157,7 +157,7 @@ def _continuous(source: Adapter, a: float, b: float) -> Law:
             break
     if best is None or least > _HOPELESS:
         raise MarginalError(
-            f"the quantiles of the marginal {source.name} do not lead back through its cdf, and "
-            "its density is no help; give what you trust to Marginal.from_pdf, from_cdf or from_ppf"
+            f"the quantiles of the marginal {source.name} disagree with its cdf, and its density "
+            "gives no better ones; give what you trust to Marginal.from_pdf, from_cdf or from_ppf"
         )
     return best.with_error(cross_checks.SAFETY * least)
