@@ -26,18 +26,21 @@ class Trees(NamedTuple):
 
 
 def _joined(parts: list[Trees], grain: int) -> Trees:
-    places, sums = map(np.concatenate, zip(*parts))
+    places = np.concatenate([x.places for x in parts])
     order = np.lexsort((places[:, 1], places[:, 0]))
-    places, sums = places.take(order, axis=0), sums.take(order, axis=0)
+    places, ranks = places.take(order, axis=0), order.argsort()
+    sums = np.empty((len(places), *parts[0].sums.shape[1:]))  # the only copy: they may be wide
+    for part in parts:
+        sums[ranks[: len(part.sums)]], ranks = part.sums, ranks[len(part.sums) :]
     count = summation.join(places, sums, grain)
-    return Trees(places[:count], sums[:count])
+    return Trees(places[:count], sums[:count].copy() if 2 * count <= len(sums) else sums[:count])
 
 
 class Forest:
     """The sums over all told points, kept as their largest whole subtrees up to a grain.
 
     So a replicate has at most 2 log2(n) of them for each gap, and n / grain more. New trees wait
-    until they outnumber the old ones, so that a batch costs no more than its own size.
+    until they are a quarter of the old ones, so that a batch costs no more than its own size.
     """
 
     def __init__(self) -> None:
@@ -51,7 +54,7 @@ class Forest:
         if len(trees.places):
             self._parts.append(trees)
             self.points += sum(trees.places[:, 2].tolist())
-            self._room -= trees.sums.size // 3
+            self._room -= trees.sums[:, 0].size
             if self._room < 0:
                 self.trees()
 
@@ -60,7 +63,7 @@ class Forest:
         if not self._parts:
             return Trees()
         self._parts = [trees := _joined(self._parts, self.grain)]
-        self._room = len(trees.places) * trees.sums.shape[2] + _WAITING
+        self._room = trees.sums[:, 0].size // 4 + _WAITING
         return trees
 
     def change(self, function: Callable[[Floats], Floats]) -> None:

@@ -72,7 +72,8 @@ def precision_of(values: Array) -> float:
     if (part := values.real).dtype != float:
         return max(float(np.finfo(values.dtype).eps), EPS)
     digits = part.view(np.uint64)
-    if digits.item(0) & 2**29 - 1 or (digits & 2**29 - 1).any():  # the first nearly always tells
+    # The first or the last value nearly always tells.
+    if (digits.item(0) | digits.item(-1)) & 2**29 - 1 or (digits & 2**29 - 1).any():
         return EPS
     return 2.0**-23 if ((digits & 2**33 - 1 != 0) & (part != np.floor(part))).any() else 0.0
 
