@@ -7,21 +7,28 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 export WINEPREFIX="$work/wine" WINEDEBUG=-all
 
-check() { # a name, what runs the program, and the compiler
+check() { # a name, what runs the programs, and the compiler
     name=$1 runner=$2
     shift 2
-    "$@" -O3 -ffp-contract=off -Ipydnet/_core/simd tools/cross.c pydnet/_core/simd/*.c -lm \
-        -o "$work/$name.exe"
-    $runner "$work/$name.exe" >"$work/out"
-    test -s "$work/out"
-    tr -d '\r' <"$work/out" | sed "s/\$/, $name/" | tee -a "$work/digests"
+    for program in vectors nodes intervals; do
+        case $program in # as in setup.py
+        vectors) more=$(echo pydnet/_core/simd/*.c) ;;
+        nodes) more= ;;
+        intervals) more="-frounding-math -fno-trapping-math -fno-math-errno" ;;
+        esac
+        "$@" -O3 -ffp-contract=off -Ipydnet/_core/simd tools/cross/$program.c $more -lm \
+            -o "$work/$name.exe"
+        $runner "$work/$name.exe" >"$work/out"
+        test -s "$work/out"
+        tr -d '\r' <"$work/out" | sed "s/\$/, $name/" | tee -a "$work/digests"
+    done
 }
 
 check gcc "" gcc
 check clang "" clang
 check arm64 qemu-aarch64 aarch64-linux-gnu-gcc -static -fopt-info-vec-optimized="$work/vectorised"
 check windows wine x86_64-w64-mingw32-gcc -Wa,-muse-unaligned-vector-move
-test "$(cut -d' ' -f1 "$work/digests" | sort -u | wc -l)" = 1
+test "$(cut -d' ' -f1 "$work/digests" | sort -u | wc -l)" = 3
 
 echo "loops that are vectorised for ARM64:"
 for file in pydnet/_core/simd/*_loops.h; do

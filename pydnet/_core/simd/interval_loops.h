@@ -86,8 +86,8 @@ KERNEL void product_step(int op, double *restrict d, const double *restrict a,
     else if (op == RECIPROCAL)
         EACH {
             double lo = -a[k], hi = a[n + k], below = -1 / hi, above = 1 / lo;
-            d[k] = (lo < 0) & (hi >= 0) ? INFINITY : hi == 0 ? INFINITY : below;
-            d[n + k] = (lo <= 0) & (hi > 0) ? INFINITY : lo == 0 ? INFINITY : above;
+            d[k] = ((lo < 0) & (hi >= 0)) ? INFINITY : hi == 0 ? INFINITY : below;
+            d[n + k] = ((lo <= 0) & (hi > 0)) ? INFINITY : lo == 0 ? INFINITY : above;
         }
     else
         EACH {

@@ -1,31 +1,11 @@
 /* Print a digest of what the inner loops give on each vector path. All digests must be equal. */
-#include <math.h>
-#include <stdio.h>
-#include <string.h>
-
+#include "digest.h"
 #include "loops.h"
 
 enum { N = 1021, PIECES = 2 * (20 * 32 + 1) * 8, SIZE = 1024 };
-static uint64_t state, digest, x[N], keys[N], shift[N];
+static uint64_t x[N], keys[N], shift[N];
 static double y[N], z[N], pieces[PIECES], work[2 * SIZE], factor[2 * SIZE], roots[SIZE];
 static int32_t left[N];
-
-static uint64_t next(void)
-{
-    state = state * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
-    return state ^ state >> 32;
-}
-
-static void draw(double *out, size_t count)
-{
-    for (size_t k = 0; k < count; k++) out[k] = ldexp((double)(next() >> 11), -53);
-}
-
-static void take(const void *data, size_t bytes)
-{
-    for (size_t k = 0; k < bytes; k++)
-        digest = (digest ^ ((const unsigned char *)data)[k]) * UINT64_C(1099511628211);
-}
 
 static void run(const loops *path)
 {
