@@ -152,10 +152,8 @@ def product(sizes: ArrayLike, slopes: ArrayLike) -> Smoothness:
     slopes : sequence of float
         Bounds on each ``|f_i'|``.
     """
-    values, rates = (
-        checks.reals("sizes", sizes, 1, math.ulp(0)),
-        checks.reals("slopes", slopes, 1, 0),
-    )
+    values = checks.reals("sizes", sizes, 1, math.ulp(0))
+    rates = checks.reals("slopes", slopes, 1, 0)
     if len(values) != len(rates) or not len(values):
         raise ValueError(
             f"sizes and slopes must have one positive length, not {len(values)} and {len(rates)}"

@@ -138,15 +138,11 @@ def test_points_and_cursors(rng, kind, alpha, flags):
 
 @given(reference.seeds, st.integers(1, 10), st.integers(0, 2), st.integers(0, 1))
 def test_merit(rng, m, figure, pod):
-    vector, weights = (
-        rng.integers(2**m, size=4, dtype=np.uint64),
-        reference.random_weights(rng, 4, pod),
-    )
-    modulus, gamma, Gamma = (
-        pydnet.tables.modulus(m),
-        weights.gamma,
-        weights.Gamma if pod else np.empty(0),
-    )
+    vector = rng.integers(2**m, size=4, dtype=np.uint64)
+    weights = reference.random_weights(rng, 4, pod)
+    modulus = pydnet.tables.modulus(m)
+    gamma = weights.gamma
+    Gamma = weights.Gamma if pod else np.empty(0)
     handle = output(api.rule_from_lattice, modulus, vector.ctypes.data, 4, kind=POINTER)
     orders = (Gamma.ctypes.data if pod else None, len(Gamma))
     value, error = output(

@@ -115,7 +115,7 @@ def test_sheets_of_weights(text):
         ("gamma\n", "no numbers"),
         ('{"type": "factorial", "Power": 2, "gamma": [1]}', "'Power' means nothing"),
         ('{"type": "product", "Gamma": [2], "gamma": [1]}', "'Gamma' means nothing"),
-        ('{"type": "product", "gamma": [2], "gamma": [1]}', "stands twice"),
+        ('{"type": "product", "gamma": [2], "gamma": [1]}', "appears twice"),
     ],
 )
 def test_no_cell_or_key_is_dropped(text, message):

@@ -55,10 +55,8 @@ def test_the_map_of_t_values():
 
 
 def test_convergence_with_analytic_weights():
-    weights, cube = (
-        pydnet.AnalyticWeights(np.exp(1.5), [1, 0.5]),
-        pydnet.ProductMeasure.uniform(0, [1, 1]),
-    )
+    weights = pydnet.AnalyticWeights(np.exp(1.5), [1, 0.5])
+    cube = pydnet.ProductMeasure.uniform(0, [1, 1])
     axes = plot.convergence(
         lambda x: np.exp(x @ [1, 0.5]),
         cube,

@@ -325,10 +325,8 @@ def nodes() -> None:
         stats.triang(0.3),
     ):
         seconds, peer = race(functools.partial(ours, law, 32, 2**16, 1), drawn, rounds=5)
-        name, most = (
-            f"integrate, {law.dist.name}, 16 x 2^16 x 32",
-            0.5 if law.dist.name == "norm" else 1,
-        )
+        name = f"integrate, {law.dist.name}, 16 x 2^16 x 32"
+        most = 0.5 if law.dist.name == "norm" else 1
         report(name, seconds / peer, "x standard_normal", most, seconds=seconds)
 
     def replicated() -> object:

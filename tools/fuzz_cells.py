@@ -96,10 +96,8 @@ def value(tree: tuple[Any, ...], x: Any, exact: bool) -> Any:
 
 
 def _check_enclosures(tree: tuple[Any, ...], measure: pydnet.ProductMeasure, seed: int) -> None:
-    recording, rng = (
-        recording_of(lambda x: value(tree, x.T, False), strata_of(measure)[0], 1, True),
-        np.random.default_rng(seed),
-    )
+    recording = recording_of(lambda x: value(tree, x.T, False), strata_of(measure)[0], 1, True)
+    rng = np.random.default_rng(seed)
     corner = rng.random((12, measure.s))
     other = corner + (rng.random(corner.shape) - corner) * 10.0 ** -rng.integers(0, 5, (12, 1))
     low, high = np.sort([measure.ppf(corner), measure.ppf(other)], axis=0)
@@ -121,10 +119,8 @@ def check(seed: int) -> str:
     rng = random.Random(seed)
     s = rng.choice([1, 2, 2, 3, 5, 14])
     laws = [rng.choice(LAWS[:3] if s > 5 else LAWS) for _ in range(s)]
-    tree, measure = (
-        expression(rng, s, rng.randint(1, 3)),
-        pydnet.ProductMeasure([*laws, stats.uniform()]),
-    )
+    tree = expression(rng, s, rng.randint(1, 3))
+    measure = pydnet.ProductMeasure([*laws, stats.uniform()])
     mass, place = 2.0 ** -rng.choice([10, 20, 30]), rng.randrange(2**9) / 2**9
     height = rng.choice([0, 0, 1, -1]) * rng.choice([1, 0.01]) / mass
 

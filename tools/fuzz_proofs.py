@@ -115,10 +115,8 @@ def check(seed: int) -> str:
     rng = random.Random(seed)
     s, shapes = rng.randint(1, 3), rng.choice([(1, 1), (1, 1), (1, 1), (2, 3)])
     sides = [Side(rng.choice([0, 0.5, -0.5, 1]), rng.choice([0.25, 1]), shapes) for _ in range(s)]
-    tree, measure = (
-        expression(rng, s, rng.randint(1, 3)),
-        pydnet.ProductMeasure([x.law for x in sides]),
-    )
+    tree = expression(rng, s, rng.randint(1, 3))
+    measure = pydnet.ProductMeasure([x.law for x in sides])
 
     def f(x: Any) -> Any:
         return value(tree, x.T, False)

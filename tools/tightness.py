@@ -47,10 +47,8 @@ def over_formula(name: str, weights: pydnet.Weights) -> str:
 
 def higher_order(name: str, law: Any, power: int, at: float | None, alpha: int = 1) -> str:
     """Return a row for exp(sum x_j / j^power) in 50 coordinates, on 2^16 points of `cbc`."""
-    beta, measure = (
-        np.arange(1.0, 51) ** -power,
-        pydnet.ProductMeasure([law] * 50, u_error=1e-13 if law.args else None),
-    )
+    beta = np.arange(1.0, 51) ** -power
+    measure = pydnet.ProductMeasure([law] * 50, u_error=1e-13 if law.args else None)
     weights = pydnet.AnalyticWeights(math.exp(beta.sum() * (1 if at is None else at)), beta, at=at)
     rule = pydnet.cbc(16, weights, measure, interlacing=alpha)
     result = pydnet.integrate(lambda x: np.exp(x @ beta), measure, rule, weights=weights, norm=1)

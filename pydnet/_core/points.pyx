@@ -171,8 +171,7 @@ cdef class Source:
     def fill_spans(
         self, out, spans, const uint64_t[:, ::1] words, bint as_shifts, int kind, bint center
     ):
-        """Fill in the points of each (k, start, stop) in turn, with row k of `words` in the place
-        of the keys or of the shift."""
+        """Fill in the points of each (k, start, stop), with words[k] as the keys or the shift."""
         cdef recipe rule = self.rule
         cdef Py_buffer view
         cdef uint64_t k, start, stop, done = 0
@@ -190,8 +189,8 @@ cdef class Source:
                     rule.keys = &words[k, 0]
                 with nogil:
                     status = fill_range(
-                        &rule, <char*> view.buf + done * rule.s * view.itemsize, start, stop - start,
-                        False, kind, center,
+                        &rule, <char*> view.buf + done * rule.s * view.itemsize, start,
+                        stop - start, False, kind, center,
                     )
                 if status:
                     raise MemoryError("no memory for a block of points")

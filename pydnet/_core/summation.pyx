@@ -76,7 +76,7 @@ def tree_sums(const double[:, ::1] values, spans, int64_t grain):
     """
     cdef int64_t replicate, start, stop, count, done = 0
     cdef Py_ssize_t k = 0, width = values.shape[1]
-    for replicate, start, stop in spans:
+    for _, start, stop in spans:
         while start < stop:
             count = subtree(start, stop, grain)
             done, start, k = done + count, start + count, k + 1

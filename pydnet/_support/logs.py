@@ -63,10 +63,8 @@ def log_power_sums(weights: Floats, values: Floats, count: int) -> Floats:
         tops = [x.max(axis=1, keepdims=True) for x in (rows, columns)]
         shares = (np.exp(np.maximum(x - top, _FLOOR)) for x, top in zip((rows, columns), tops))
         sums = np.log(np.einsum("ak,bk->ab", *shares))
-        log_sums, loose = (
-            (sums + tops[0] + tops[1].T).ravel()[:count],
-            sums.ravel()[:count] < _CLEAR,
-        )
+        log_sums = (sums + tops[0] + tops[1].T).ravel()[:count]
+        loose = sums.ravel()[:count] < _CLEAR
     log_sums[loose] = log_sum(weights + orders[loose, None] * values)
     return log_sums
 

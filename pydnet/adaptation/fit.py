@@ -1,5 +1,7 @@
-"""Fit a sparse polynomial to the first values. Its mean is known, so only the rest is
-integrated."""
+"""Fit a sparse polynomial to the first values.
+
+Its mean is known, so only the rest is integrated.
+"""
 
 from __future__ import annotations
 
@@ -81,11 +83,9 @@ def sparse_fit(
     center, unit = y.mean(axis=0), np.maximum(y.std(axis=0), math.ulp(0))
     y, most = (y - center) / unit, np.isfinite(basis.steps).sum(axis=1)
     room = max(n // _VALUES_A_TERM, 1)
-    degrees, rows, gram = (
-        np.empty((0, s), np.int8),
-        np.empty((room, len(y))),
-        np.empty((room, room)),
-    )
+    degrees = np.empty((0, s), np.int8)
+    rows = np.empty((room, len(y)))
+    gram = np.empty((room, room))
     new, best, stalls = np.zeros((1, s), np.int8), (math.inf, 1, y[n:]), 0
     with Progress("polynomial fit", room, "terms") as progress:
         while len(new):

@@ -132,11 +132,9 @@ def sequence(
     It is 3 log2(2 n) / n times the q-norm over u of gamma_u L_u 2**t_u (3 ln n)**len(u), where t_u
     is the largest of the nets with at most n points. The other arguments are those of `quality`.
     """
-    rule, q, exact = (
-        as_rule("sequence", sequence),
-        dual_exponent(weights, p),
-        checks.flag("exact", exact),
-    )
+    rule = as_rule("sequence", sequence)
+    q = dual_exponent(weights, p)
+    exact = checks.flag("exact", exact)
     n = checks.integer("n", n, 2, rule.n, f"the sequence has 2**{rule.m} points")
     weights, sides = as_weights(weights, rule.s), sides_of(domain, rule.s)
     sizes = range(1, n.bit_length())

@@ -48,11 +48,9 @@ def question_of(
     rule: Rule, weights: Any, domain: Any, p: Any, workers: Any, center: Any = None
 ) -> Question:
     """Check the arguments that the bounds share."""
-    q, workers, weights = (
-        dual_exponent(weights, p),
-        threads.count(workers),
-        as_weights(weights, rule.s),
-    )
+    q = dual_exponent(weights, p)
+    workers = threads.count(workers)
+    weights = as_weights(weights, rule.s)
     as_box(domain := domain_for(weights, domain), rule.s)
     center = weights.higher_order if center is None else checks.flag("center", center)
     return Question(rule, weights, domain, q, workers, center)

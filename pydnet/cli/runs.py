@@ -159,10 +159,8 @@ def ask(options: Namespace) -> None:
 def tell(options: Namespace) -> None:
     """Give the values at the nodes of a batch."""
     with _changing(options.file) as run:
-        batch, plain = (
-            _pending(run, options.batch),
-            run.runs[0] if isinstance(run, SensitivityRun) else run,
-        )
+        batch = _pending(run, options.batch)
+        plain = run.runs[0] if isinstance(run, SensitivityRun) else run
         expected = value_files.Expected(
             batch.x,
             run.names or [f"x{i}" for i in range(batch.x.shape[1])],

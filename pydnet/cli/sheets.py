@@ -196,10 +196,8 @@ def number_list(text: str) -> list[float]:
     start = next(
         (k for k, row in enumerate(rows) if any(row.cells) and not row.is_title()), len(rows)
     )
-    titles, rows = (
-        [x for x in rows[:start] if any(x.cells)],
-        [x for x in rows[start:] if any(x.cells)],
-    )
+    titles = [x for x in rows[:start] if any(x.cells)]
+    rows = [x for x in rows[start:] if any(x.cells)]
     if not rows:
         raise ValueError("it holds no numbers")
     width = max(len(row.cells) for row in rows)

@@ -61,8 +61,10 @@ def _as_text(name: str) -> str:
 def write_nodes(
     stream: IO[bytes], format: str, x: Array, names: Sequence[str] | None, ids: bool
 ) -> None:
-    """Write a batch. A table has a header if the inputs have names, and with `ids` its rows count
-    from 1."""
+    """Write a batch.
+
+    A table has a header if the inputs have names, and with `ids` its rows count from 1.
+    """
     if format not in ("text", "csv") and ids:
         raise ValueError(f"--ids needs a CSV or text file, not {format}")
     if format not in ("text", "csv") or not (names or ids):

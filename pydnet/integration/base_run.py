@@ -161,10 +161,8 @@ class BaseRun(abc.ABC):
                 f"batch {batch.name} is not pending: it was told already, or was asked for after "
                 "this copy of the run was saved"
             )
-        subject, spans = (
-            "f returned" if isinstance(values, Summary | Good) else "tell got",
-            batch.spans,
-        )
+        subject = "f returned" if isinstance(values, Summary | Good) else "tell got"
+        spans = batch.spans
         if not isinstance(values, Summary | Good):  # an executor sends sums in place of the values
             draw = vars(batch).get("_cache_draw") if batch.nodes is state.nodes else None
             try:

@@ -182,8 +182,10 @@ class Remote(Local):
                 future.cancel()
 
     def _next(self, flight: dict[Any, Batch], saver: Saver) -> list[Any]:
-        """Return the futures to take now, failures last. For a checkpoint, none waits for
-        another."""
+        """Return the futures to take now, failures last.
+
+        For a checkpoint, none waits for another.
+        """
         oldest = next(iter(flight))
         if not self.careful or not isinstance(oldest, Future):
             return [oldest]

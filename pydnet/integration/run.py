@@ -165,19 +165,15 @@ class Run(BaseRun):
 
     def _next_stage(self) -> None:
         plan, rule, parts, confidence = self._plan, self._rule, self._parts, self._goal.confidence
-        now, adapts = (
-            assess(plan, parts, confidence, rule.most),
-            rule.adapts and not plan.has_promise,
-        )
+        now = assess(plan, parts, confidence, rule.most)
+        adapts = rule.adapts and not plan.has_promise
         growing = [parts[now.next_to_grow]] if adapts else parts
         if not adapts:
             for part in parts:
                 part.to_grow = part.in_use
         n = min(x.samplers[x.to_grow].n for x in growing)
-        verdict, radius = (
-            rule.judge(Stage(n, now.statistics, self._doublings)),
-            now.statistics.radius,
-        )
+        verdict = rule.judge(Stage(n, now.statistics, self._doublings))
+        radius = now.statistics.radius
         self._error = None if radius is None else float(abs(radius).max())
         if verdict.go_on_to is None:
             self._end, self._doublings, self._ended = (now, verdict), verdict.doublings, True

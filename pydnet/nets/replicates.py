@@ -51,7 +51,7 @@ class Replicates(Frozen):
         """Write the points, or integers, of each (replicate, start, stop) in turn."""
         if self.keys is not None and self.kind != "linear":
             kind = points.DOUBLE if out.dtype == float else points.INTEGER
-            own = [(k - self.first, *ends) for k, *ends in spans] if self.first else spans
+            own = [(k - self.first, a, b) for k, a, b in spans] if self.first else spans
             source, keys = self.rule(self.first).source, np.ascontiguousarray(self.keys)
             return source.fill_spans(out, own, keys, self.kind == "shift", kind, center)
         for replicate, start, stop in spans:

@@ -108,8 +108,11 @@ class Direct:
 
 
 class Cyclic:
-    """For an irreducible modulus. Point a and candidate b are those powers of a generator, so
-    their product is the power a + b, and all the scores are one cyclic correlation."""
+    """For an irreducible modulus.
+
+    Point a and candidate b are those powers of a generator, so their product is the power a + b,
+    and all the scores are one cyclic correlation.
+    """
 
     def __init__(self, modulus: int, workers: int) -> None:
         self.modulus, self.workers = modulus, workers

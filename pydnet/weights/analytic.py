@@ -112,9 +112,7 @@ class AnalyticWeights(Weights):
         return record if self._at is None else record | {"at": self._at.tolist()}
 
     def __repr__(self) -> str:
-        table, at = (
-            self.growth.table.floats(),
-            "" if self._at is None else f", at={brief(self._at)}",
-        )
+        table = self.growth.table.floats()
+        at = "" if self._at is None else f", at={brief(self._at)}"
         Gamma = f"{table[0]:.4g}" if self.growth.constant else brief(table)
         return f"AnalyticWeights(Gamma={Gamma}, b={brief(self._b)}{at}, s={self.s})"

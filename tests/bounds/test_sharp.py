@@ -50,14 +50,10 @@ def worst_case(points, laws, u):
 def test_no_bound_lies_below_the_worst_case(rng, s, m, regular, kind, p):
     net = reference.random_net(rng, s, m, regular, digits=m + int(rng.integers(3)))
     net = net.randomize(kind, rng=rng) if kind else net
-    laws, weights = (
-        [LAWS[k] for k in rng.integers(len(LAWS), size=s)],
-        reference.random_weights(rng, s),
-    )
-    measure, points = (
-        ProductMeasure([law[0] for law in laws]),
-        net.points(center=bool(rng.integers(2))),
-    )
+    laws = [LAWS[k] for k in rng.integers(len(LAWS), size=s)]
+    weights = reference.random_weights(rng, s)
+    measure = ProductMeasure([law[0] for law in laws])
+    points = net.points(center=bool(rng.integers(2)))
     sizes = {u: worst_case(points, laws, u) for u in subsets(s)}
     for u, size in sizes.items():
         assert size <= bounds.measure_aware(net, pydnet.GeneralWeights({u: 1}, s), measure)
@@ -76,10 +72,8 @@ def test_no_bound_lies_below_the_worst_case(rng, s, m, regular, kind, p):
 
 @given(seeds, st.integers(1, 100))
 def test_any_number_of_points_of_any_net(rng, n):
-    net, laws = (
-        reference.random_net(rng, 2, 7, regular=False),
-        [LAWS[k] for k in rng.integers(6, size=2)],
-    )
+    net = reference.random_net(rng, 2, 7, regular=False)
+    laws = [LAWS[k] for k in rng.integers(6, size=2)]
     measure = ProductMeasure([law[0] for law in laws])
     for u in subsets(2):
         found = pydnet.error_bound(net, pydnet.GeneralWeights({u: 1}, 2), measure, n=n)
@@ -154,10 +148,8 @@ def test_a_lattice_built_for_a_measure_is_better_for_it():
 
 
 def test_measure_aware_keeps_its_lead_past_the_least_grid():
-    weights, measure = (
-        pydnet.ProductWeights([1, 0.5]),
-        pydnet.ProductMeasure([stats.beta(2, 5)] * 2),
-    )
+    weights = pydnet.ProductWeights([1, 0.5])
+    measure = pydnet.ProductMeasure([stats.beta(2, 5)] * 2)
     nets = [pydnet.sobol(2).net(m) for m in (12, 16)]
     before, after = (
         bounds.measure_aware(net, weights, measure) / bounds.measure_free(net, weights)

@@ -37,10 +37,8 @@ def test_results_of_latnet_builder(shared):
 
 
 def test_one_result_of_latnet_builder():
-    net, weights = (
-        pydnet.PolynomialLattice(67, [1, 41, 47, 48, 30]),
-        pydnet.ProductWeights(1 / np.arange(1, 6) ** 2),
-    )
+    net = pydnet.PolynomialLattice(67, [1, 41, 47, 48, 30])
+    weights = pydnet.ProductWeights(1 / np.arange(1, 6) ** 2)
     assert pydnet.merit(net, weights, figure="R") == pytest.approx(2.1961211140950523, rel=1e-12)
 
 
@@ -94,10 +92,8 @@ def test_tiny_figures_keep_their_digits(s, m, figure):
     seeds, st.integers(1, 5), st.integers(1, 9), st.sampled_from(["B", "R", "P2", "P1.5", "mse"])
 )
 def test_the_three_evaluations_enclose_one_value(rng, s, m, figure):
-    words, weights = (
-        reference.random_net(rng, s, m, False, m + 1).words,
-        reference.random_weights(rng, s),
-    )
+    words = reference.random_net(rng, s, m, False, m + 1).words
+    weights = reference.random_weights(rng, s)
     kernel = kernels.kernel_of(
         figure, evaluate.setting_of(words, pydnet.Box(0, rng.random(s) + 0.5), 1)
     )

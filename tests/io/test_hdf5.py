@@ -37,10 +37,8 @@ def test_everything_is_kept(path, rule):
 def test_files_of_format_version_1_give_the_points_that_they_gave(name):
     """These files must never be written again: they stand for what users have stored."""
     folder = Path(__file__).parent / "stored"
-    rule, expected = (
-        load(folder / f"v1-{name}.h5"),
-        np.loadtxt(folder / f"v1-{name}.txt", np.uint64),
-    )
+    rule = load(folder / f"v1-{name}.h5")
+    expected = np.loadtxt(folder / f"v1-{name}.txt", np.uint64)
     assert np.array_equal(rule.integers(8, start=rule.n - 8), expected) and rule.construction
 
 

@@ -74,10 +74,8 @@ def test_the_published_files(shared):
 
 @given(reference.seeds, st.integers(1, 5), st.integers(1, 64), st.integers(1, 64))
 def test_a_net_comes_back(tmp_path_factory, rng, s, m, digits):
-    path, net = (
-        tmp_path_factory.getbasetemp() / "net",
-        reference.random_net(rng, s, m, False, digits),
-    )
+    path = tmp_path_factory.getbasetemp() / "net"
+    net = reference.random_net(rng, s, m, False, digits)
     save(net, path)
     assert load(path) == net
 

@@ -102,10 +102,8 @@ def test_the_scrambles_of_a_large_call_have_the_variance_and_coverage_of_owens(
 
 
 def test_a_large_call_resumes_and_goes_on_to_a_tolerance_or_a_bound(tmp_path):
-    cube, options = (
-        ProductMeasure.uniform(0, [1] * 64),
-        {"rng": 0, "checkpoint": tmp_path / "run.h5"},
-    )
+    cube = ProductMeasure.uniform(0, [1] * 64)
+    options = {"rng": 0, "checkpoint": tmp_path / "run.h5"}
 
     def f(x):
         return np.sin(x[:, 0] + x[:, 1])

@@ -181,10 +181,8 @@ class Course:
 
     def _guess(self, partition: Partition, places: Array, number: int) -> None:
         """Start new cells with the formula's mean at a pair of their own."""
-        nodes, cells = (
-            CellNodes(partition, places, (self.at.key, self.at.sweep, number, 2), self.checks),
-            partition.cells,
-        )
+        nodes = CellNodes(partition, places, (self.at.key, self.at.sweep, number, 2), self.checks)
+        cells = partition.cells
         step = max(_ROWS // partition.stratum.product.s // 2, 1)
         for start in range(0, len(places), step):
             own = places[start : start + step]
@@ -198,39 +196,32 @@ class Course:
             cells.guess[:, own], cells.pairs[own] = values[..., 0] / 2 + values[..., 1] / 2, 1
         np.clip(cells.guess, cells.low, cells.high, out=cells.guess)
 
+    def _ranges_dominate(self, aim: Floats | None) -> bool:
+        """Tell whether the ranges are so wide that more values would not help."""
+        at = self.at
+        if aim is None or not at.sweep or not self.has_formula or at.is_final:
+            return False
+        wanted = np.maximum(aim, np.abs(self.sums.estimate) / 64)
+        return bool(np.any(np.multiply(at.largest, self.log_risk) > 64 * SWEEPS * at.size * wanted))
+
+    def _begin_stage(self, final: int, top: int, sure_only: bool) -> None:
+        """Take the next size on the way to `final` pairs a sweep, and cut the cells for it."""
+        at, size = self.at, final
+        while size // _GROWTH >= max(2 * at.size, _FIRST[not self.has_formula]):
+            size //= _GROWTH
+        at.size, at.in_stage = min(size, top), 0
+        at.earlier = at.deviation and [at.deviation, at.largest]
+        self._refine(sure_only)
+
     def begin(self, left: int, is_fixed: bool, aim: Floats | None, sure_only: bool) -> None:
-        """Open the next sweep. `left` pairs may still be spent, and the half-widths `aim` are
-        wanted."""
+        """Open the next sweep, with `left` pairs to spend on reaching the half-widths `aim`."""
         at, width = self.at, (known := self.intervals()[1]).hi - known.lo
         top = min(self.most_pairs, max((at.spent + left) // 8, min(left, 32), at.size))
         scale = np.maximum(width if aim is None else np.maximum(aim, width * 2.0**-10), 2.0**-900)
         at.importance = (scale.min() / scale).tolist()
-        # While the ranges are far too wide, more values would not help.
-        hurry = sure_only or (
-            aim is not None
-            and at.sweep
-            and self.has_formula
-            and not at.is_final
-            and np.any(
-                np.multiply(at.largest, self.log_risk)
-                > 64 * SWEEPS * at.size * np.maximum(aim, np.abs(self.sums.estimate) / 64)
-            )
-        )
-        if not at.size or (
-            at.in_stage >= (1 if hurry else SWEEPS) and (2 * left >= SWEEPS * at.size or sure_only)
-        ):
-            least, size = (
-                max(2 * at.size, _FIRST[not self.has_formula]),
-                top if is_fixed else self.most_pairs,
-            )
-            while size // _GROWTH >= least:
-                size //= _GROWTH
-            at.size, at.in_stage, at.earlier = (
-                min(size, top),
-                0,
-                at.deviation and [at.deviation, at.largest],
-            )
-            self._refine(sure_only)
+        stage_is_over = at.in_stage >= (1 if sure_only or self._ranges_dominate(aim) else SWEEPS)
+        if not at.size or (stage_is_over and (sure_only or 2 * left >= SWEEPS * at.size)):
+            self._begin_stage(top if is_fixed else self.most_pairs, top, sure_only)
         at.pairs = at.size if 2 * left >= 3 * at.size else left
         at.share = None
         self.open()

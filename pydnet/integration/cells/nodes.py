@@ -147,12 +147,10 @@ class CellNodes(BaseNodes):
         """Enclose some nodes by their probabilities from the nearer end."""
         slots = np.full(y.shape[1], -1)
         slots[self.active] = np.arange(len(self.active))
-        start, width, upper, place = (
-            np.zeros(len(rows)),
-            np.ones(len(rows)),
-            np.zeros(len(rows)),
-            y[rows, columns],
-        )
+        start = np.zeros(len(rows))
+        width = np.ones(len(rows))
+        upper = np.zeros(len(rows))
+        place = y[rows, columns]
         at = rows[cut := slots[columns] >= 0], slots[columns][cut]
         (start[cut], width[cut], upper[cut]), place[cut] = self.sides[:, cells[at]], inside[at]
         mirror = (width == 1) & (place > 0.5)

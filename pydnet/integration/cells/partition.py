@@ -43,11 +43,9 @@ class Partition:
         self.stratum, self.formula, self.workers = stratum, formula, workers
         self.sides = Sides(stratum.product.laws, formula.floor if formula else 0.0)
         self.active = np.zeros(0, np.intp)
-        low, high, zeros = (
-            whole.lo[:, None].copy(),
-            whole.hi[:, None].copy(),
-            np.zeros((len(whole), 1)),
-        )
+        low = whole.lo[:, None].copy()
+        high = whole.hi[:, None].copy()
+        zeros = np.zeros((len(whole), 1))
         self.cells = self._narrowed(
             Cells(
                 np.zeros((0, 1), np.int32),
@@ -76,11 +74,9 @@ class Partition:
     def _narrowed(self, cells: Cells) -> Cells:
         """Meet the ranges with the formula's, in place."""
         index, count = self.stratum.product.laws.index, len(self.sides.laws)
-        low, high, step = (
-            self.sides.rows["low"].copy(),
-            self.sides.rows["high"].copy(),
-            max(_BOX_VALUES // len(index), 1),
-        )
+        low = self.sides.rows["low"].copy()
+        high = self.sides.rows["high"].copy()
+        step = max(_BOX_VALUES // len(index), 1)
         for start in range(0, len(cells.mass), step) if self.formula else ():
             assert self.formula is not None
             part = slice(start, start + step)
@@ -98,11 +94,9 @@ class Partition:
 
     def halves(self, places: Array, axes: Array) -> Cells:
         """Return the first parts of some cells, and then their second parts."""
-        both, rows, columns = (
-            self.cells.take(np.tile(places, 2)),
-            np.tile(axes, 2),
-            np.arange(2 * len(places)),
-        )
+        both = self.cells.take(np.tile(places, 2))
+        rows = np.tile(axes, 2)
+        columns = np.arange(2 * len(places))
         first = self.sides.children(self.cells.sides[axes, places])
         both.sides[rows, columns] = np.append(first, first + 1)
         both.mass[:] = self.sides.widths(both.sides).prod(axis=0) * self.stratum.factor

@@ -48,10 +48,8 @@ def units_for(recordings: Sequence[Recording]) -> Array:
     """Return powers of two over which the exponentials are of ordinary size where they matter."""
     tops, generator = [], np.random.default_rng(0)
     for recording in recordings:
-        measure, evaluator = (
-            recording.builder.measure,
-            Evaluator(recording.builder.formula, recording.plain),
-        )
+        measure = recording.builder.measure
+        evaluator = Evaluator(recording.builder.formula, recording.plain)
         best, top, step = np.zeros(measure.s), np.full(recording.roots.size, -math.inf), 1.0
         for _ in range(_CLIMB[0]):
             z = best + step * generator.standard_normal((_CLIMB[1], measure.s))
@@ -84,11 +82,9 @@ def ranges_for(
     `smooth` is a term of its one output with an enclosure of that term's mean. The cells leave it
     out.
     """
-    builder, formula, measure = (
-        recording.builder,
-        recording.builder.formula,
-        recording.builder.measure,
-    )
+    builder = recording.builder
+    formula = recording.builder.formula
+    measure = recording.builder.measure
     roots = own = recording.plain
     if units is not None:
         shifted = (
@@ -110,10 +106,8 @@ def ranges_for(
     kinks = [k for place in live if formula.is_rough(place) for k in formula.nodes[place].children]
     points = _points(measure)
     seen = _at(Evaluator(formula, [*roots, *own[:_KINKS], *kinks[-_KINKS:]]), measure.ppf(points))
-    values, used = (
-        seen[:, : len(roots)],
-        sorted(frozenset().union(*(formula.supports[k] for k in roots))),
-    )
+    values = seen[:, : len(roots)]
+    used = sorted(frozenset().union(*(formula.supports[k] for k in roots)))
     importance = np.zeros(measure.s)
     importance[used] = importance_from(
         binned(points, np.ones(len(points)), seen[:, len(roots) :]), 0

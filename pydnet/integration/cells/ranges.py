@@ -75,8 +75,11 @@ class FormulaRanges(Frozen):
 
     @cached
     def on_nodes(self) -> Evaluator:
-        """For boxes as small as the rounding of a node. The first columns are f, and the last ones
-        what the cells integrate; they differ if a term has the known mean `offset`."""
+        """For boxes as small as the rounding of a node.
+
+        The first columns are f, and the last ones what the cells integrate; they differ if a term
+        has the known mean `offset`.
+        """
         if self.record["checked"]:
             return Evaluator(*Formula.described(self.record["checked"], len(self.laws.index)))
         formula, roots, _ = self._formula

@@ -1,5 +1,7 @@
-"""Which cells to cut, in which side, and how often to sample each. A poor choice only costs
-digits."""
+"""Which cells to cut, in which side, and how often to sample each.
+
+A poor choice only costs digits.
+"""
 
 from __future__ import annotations
 
@@ -83,8 +85,10 @@ class Refiner:
         )
 
     def cut(self, places: Array, weights: Floats | None = None) -> int:
-        """Cut the cells that can be, and count them. With the outputs' `weights`, it is for their
-        ranges."""
+        """Cut the cells that can be, and count them.
+
+        With the outputs' `weights`, it is for their ranges.
+        """
         partition, lengths = self.partition, self._lengths(places, weights is not None)
         places, lengths = places[able := lengths.any(axis=0)], lengths[:, able]
         if not len(places):

@@ -227,8 +227,10 @@ class CellRun(BaseRun):
         return float(np.max(self._standing.radius)) if self._standing and self.told else None
 
     def witnesses(self) -> list[Witnesses]:
-        """Return the first values of a black box, by which it is recognised. A formula has a
-        digest."""
+        """Return the first values of a black box, by which it is recognised.
+
+        A formula has a digest.
+        """
         course, first = self.course, self._first
         if (
             first is None

@@ -64,8 +64,10 @@ class Sides:
         self.rows = rows
 
     def _complete(self, rows: Array) -> None:
-        """Fill in the values. `core` is the length over which most of the mass lies; 0 if it cannot
-        be cut."""
+        """Fill in the values.
+
+        `core` is the length over which most of the mass lies; 0 if it cannot be cut.
+        """
         for k in np.unique(rows["law"]).tolist():
             law, own = self.laws[k], rows["law"] == k
             start, stop, upper = rows["start"][own], rows["stop"][own], rows["upper"][own]

@@ -63,11 +63,9 @@ def reach_for(ranges: FormulaRanges, allowed: Floats) -> tuple[float, Floats]:
 def cap(recording: Recording, roots: Sequence[int], units: Array | None) -> None:
     """Meet the range of each output with that of its recorded form, where likelihoods have an upper
     end."""
-    ranges, formula, recorded = (
-        recording.builder.ranges,
-        recording.builder.formula,
-        recording.roots.ravel().tolist(),
-    )
+    ranges = recording.builder.ranges
+    formula = recording.builder.formula
+    recorded = recording.roots.ravel().tolist()
     for k in [
         k
         for k in formula.live(recorded)

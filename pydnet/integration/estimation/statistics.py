@@ -94,11 +94,9 @@ def _through(sample: ReplicateMeans, estimand: Estimand) -> ReplicateMeans:
         """Carry errors of unknown signs through, by a few fixed choices of them."""
         return np.abs(changes(_signs(len(errors)) * errors)).max(axis=0) / 2
 
-    deviations, blocks, step = (
-        left_out(sample.deviations),
-        left_out(sample.blocks),
-        moved(sample.step),
-    )
+    deviations = left_out(sample.deviations)
+    blocks = left_out(sample.blocks)
+    step = moved(sample.step)
     # The range of the result's values is taken to exceed its error as those of f do.
     errors = np.abs(sample.deviations).max(axis=0) + sample.step
     inexact = errors > 2**10 * sample.floor
@@ -152,8 +150,11 @@ def student_quantile(count: int, confidence: float) -> float:
 def statistics(
     sample: ReplicateMeans, estimand: Estimand, confidence: float, guarded: bool
 ) -> Statistics:
-    """Combine the replicates. A `guarded` error is at least what their blocks predict; those of a
-    single replicate stand in for replicates, and overstate its error."""
+    """Combine the replicates.
+
+    A `guarded` error is at least what their blocks predict; those of a single replicate stand in
+    for replicates, and overstate its error.
+    """
     ratio = without_divisor(sample, estimand) if estimand.divisor else None
     sample = ratio.sample if ratio else sample
     fit = estimand.controls and controlled(sample, estimand.controls.means)
@@ -198,10 +199,8 @@ def statistics(
         error = np.maximum(error, step / max(student, 1))
         if guarded and len(sample.deviations) > 1:
             predicted, rate = trend(sample.blocks)
-            error, plain = (
-                np.maximum(error, predicted / math.sqrt(count)),
-                plain._replace(rate=rate),
-            )
+            error = np.maximum(error, predicted / math.sqrt(count))
+            plain = plain._replace(rate=rate)
         error = np.where(
             np.isnan(error + sample.mean * (estimand.is_function or bool(ratio))), np.inf, error
         )

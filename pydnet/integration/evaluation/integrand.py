@@ -73,10 +73,8 @@ class Integrand(NamedTuple):
     @classmethod
     def checked(cls, f: Any, vectorized: Any, args: Any = ()) -> Integrand:
         """Check the arguments. As in SciPy, `args` that is no tuple is the one extra argument."""
-        vectorized, args = (
-            checks.flag("vectorized", vectorized),
-            args if isinstance(args, tuple) else (args,),
-        )
+        vectorized = checks.flag("vectorized", vectorized)
+        args = args if isinstance(args, tuple) else (args,)
         if hasattr(f, "get_input_sizes") and callable(f):
             return cls(Bridged(f, f.get_input_sizes(*(args or [{}]))), False, args)
         if not isinstance(f, tuple) or callable(f):
@@ -105,8 +103,10 @@ class Integrand(NamedTuple):
     def summary(
         self, x: Array, draw: Draw, spans: Sequence[Span], nodes: BaseNodes, trusted: bool
     ) -> Summary:
-        """Sum f at the image x of some nodes. `trusted` says that its shape has been seen to be
-        right."""
+        """Sum f at the image x of some nodes.
+
+        `trusted` says that its shape has been seen to be right.
+        """
         n, trusted, began = len(x), trusted or nodes.may_fail, time.perf_counter()
         try:
             returned = (

@@ -147,8 +147,10 @@ def summarize(
     draw: Draw | None = None,
     logs: Floats | None = None,
 ) -> Summary:
-    """Check the values at the nodes of some spans, and sum them. `logs` are the measure's weights,
-    if known."""
+    """Check the values at the nodes of some spans, and sum them.
+
+    `logs` are the measure's weights, if known.
+    """
     returned, names, count, named = labelled(returned)
     values, n = as_numbers(returned, subject), size_of(spans)
     if values.shape[:1] != (n,) or not values.size:

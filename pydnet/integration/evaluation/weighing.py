@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -31,7 +30,7 @@ class Weighed(NamedTuple):
 
 def measure_logs(reading: Reading, z: Floats) -> Floats:
     """Return ln of the measure's own weight at each node."""
-    return functools.reduce(np.add, (x.log_weights(z) for x in reading.weights), 0.0)
+    return sum((x.log_weights(z) for x in reading.weights), np.zeros(len(z)))
 
 
 def failures(values: Array, logs: Floats | None, log: bool) -> Array:

@@ -82,8 +82,10 @@ class Fits:
     def shares(
         self, points: Floats, nodes: Floats, y: Floats, noise: Floats, confidence: float
     ) -> Shares:
-        """Estimate from arrays with the axes (replicate, point, column). A failed row of y is
-        NaN."""
+        """Estimate from arrays with the axes (replicate, point, column).
+
+        A failed row of y is NaN.
+        """
         fits = [self._fitted(half, points, nodes, y) for half in (1, 0)]
         count, student = len(y), student_quantile(len(y), confidence)
         with np.errstate(all="ignore"):

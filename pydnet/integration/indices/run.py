@@ -156,10 +156,8 @@ class SensitivityRun:
         if self._shares is None or self._shares[0] != state.n:
             self._fits = self._fits or Fits(Basis.of(self.product.laws), self.swaps.groups)
             points = state.sampler.rules(state.n).points(state.n, center=True)
-            y, confidence = (
-                (y - units.center.ravel()) / units.scale.ravel(),
-                self.runs[1].goal.confidence,
-            )
+            y = (y - units.center.ravel()) / units.scale.ravel()
+            confidence = self.runs[1].goal.confidence
             shares = self._fits.shares(
                 points, self.product.ppf(points), y, units.noise.ravel(), confidence
             )
@@ -301,11 +299,9 @@ class SensitivityRun:
         cls, path: str | os.PathLike[str], measure: Any, *, workers: int | None = None
     ) -> Self:
         """Read a saved run. The file cannot hold the measure, but refuses any other."""
-        file, run, product = (
-            bundle.read(as_path(path)).expect("sensitivity"),
-            object.__new__(cls),
-            independent(measure),
-        )
+        file = bundle.read(as_path(path)).expect("sensitivity")
+        run = object.__new__(cls)
+        product = independent(measure)
         plain = Run.from_saved(file.runs[0], product, Estimand(estimator=Estimator()), workers)
         members, names, second = (file.settings["groups"][key] for key in Groups._fields)
         groups = Groups.checked(dict(enumerate(members)), second, None, product)
@@ -364,10 +360,8 @@ class SensitivityRun:
             )
         with np.errstate(all="ignore"):
             blurred = np.where(variance > 0, units.noise / variance, 0).max() / ROUNDINGS**2
-            mean, variance = (
-                units.center + units.scale * arrays[0][..., -2],
-                units.scale * variance * units.scale,
-            )
+            mean = units.center + units.scale * arrays[0][..., -2]
+            variance = units.scale * variance * units.scale
         if blurred > (goal.absolute.min() if goal.has_tolerance else ATOL):
             alarms.append(
                 "an output varies so little that the rounding of its values may move its indices "

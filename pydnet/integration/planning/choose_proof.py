@@ -6,9 +6,11 @@ import contextlib
 import math
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ..._support.frozen import cached
 from ...trace import NotProvableError, Recording, recording_of
 from ...trace.formula.errors import Origin
 from ..base_run import BaseRun
@@ -42,13 +44,13 @@ def _recorded(options: Options, integrand: Integrand) -> list[Recording]:
 
 
 def _setting(options: Options, integrand: Integrand, given: Sequence[Recording]) -> Setting:
-    """Return the ranges of f. Coordinates whose ends are its poles are read as formulas of
-    normals."""
-    strata, recordings, restated = (
-        list(options.strata),
-        list(given),
-        [list[int]() for _ in given],
-    )
+    """Return the ranges of f.
+
+    Coordinates whose ends are its poles are read as formulas of normals.
+    """
+    strata = list(options.strata)
+    recordings = list(given)
+    restated = [list[int]() for _ in given]
     for k, recording in enumerate(recordings):
         faults, supports = recording.domains.faults, recording.builder.formula.supports
         near = sorted({i for x in faults if x.is_pole for i in supports[x.argument]})
@@ -83,22 +85,6 @@ def _setting(options: Options, integrand: Integrand, given: Sequence[Recording])
     )
 
 
-def _started(
-    setting: Setting, goal: Goal, options: Options, recordings: Sequence[Recording], key: int
-) -> CellRun:
-    run = CellRun(setting, goal, key, options.seeded, options.workers)
-    if run.course.find_ranges():
-        return run
-    for fault in (fault for x in recordings for fault in x.domains.faults):
-        raise fault.refusal()
-    bounded = all(x.product.is_bounded for x in setting.strata)
-    raise recordings[0].builder.definition.refusal(
-        "has no finite range that pydnet could find",
-        "give its range as within=(low, high)"
-        + ", or truncate the marginals with measure.truncate()" * (not bounded),
-    )
-
-
 def _cells_are_better(rehearsal: CellRun, smooth: SmoothPlan, goal: Goal) -> bool:
     """Compare what the two would prove with the same evaluations."""
     course = rehearsal.course
@@ -112,6 +98,81 @@ def _cells_are_better(rehearsal: CellRun, smooth: SmoothPlan, goal: Goal) -> boo
     return float(course.forecast(max(n / 2, 1)).max()) * _SURE[0] ** is_sure < bound
 
 
+class _Cells:
+    """Starts the runs on cells of one call. The ranges are prepared once, on first use."""
+
+    def __init__(self, options: Options, integrand: Integrand, recordings: list[Recording]) -> None:
+        self.options, self.integrand, self.recordings = options, integrand, recordings
+
+    @cached
+    def setting(self) -> Setting:
+        """The ranges of f."""
+        return _setting(self.options, self.integrand, self.recordings)
+
+    def _started(self, setting: Setting, goal: Goal, key: int) -> CellRun:
+        run = CellRun(setting, goal, key, self.options.seeded, self.options.workers)
+        if run.course.find_ranges():
+            return run
+        for fault in (fault for x in self.recordings for fault in x.domains.faults):
+            raise fault.refusal()
+        bounded = all(x.product.is_bounded for x in setting.strata)
+        raise self.recordings[0].builder.definition.refusal(
+            "has no finite range that pydnet could find",
+            "give its range as within=(low, high)"
+            + ", or truncate the marginals with measure.truncate()" * (not bounded),
+        )
+
+    def run(self, **changes: Any) -> CellRun:
+        """Return the run for the call's goal, with some changes to its `Setting`."""
+        setting = self.setting._replace(**changes)
+        return self._started(
+            setting, self.options.goal, int(self.options.generator.integers(2**63))
+        )
+
+    def rehearsal(self, goal: Goal) -> CellRun:
+        """Return a run for a small goal, which takes none of the call's random numbers."""
+        return self._started(self.setting._replace(stands_in=True), goal, 0)
+
+    def run_within(self, evaluations: int) -> CellRun | None:
+        """Return the run, if so many evaluations are likely to meet the goal."""
+        goal = self.options.goal
+        if self.options.prove != ("deterministic",):
+            short = goal._replace(max_n=min(2 * _REHEARSAL, goal.max_n))
+            with contextlib.suppress(NotProvableError):
+                if not goal.has_tolerance or self.rehearsal(short).rehearse().may_reach(
+                    evaluations
+                ):
+                    return self.run(stands_in=True)
+        return None
+
+    def run_against(self, smooth: SmoothPlan) -> CellRun | None:
+        """Return the run, if it is likely to prove more than the derivatives do."""
+        goal, (n, bound, is_sure) = self.options.goal, smooth.outlook
+        if (
+            n <= _CHEAP_N
+            if goal.has_tolerance
+            else bound < _FAR_BELOW * smooth.spread / math.sqrt(n)
+        ):
+            return None
+        short = goal._replace(n=min(_REHEARSAL, n), atol=None, rtol=None)
+        with contextlib.suppress(NotProvableError):
+            if not _cells_are_better(self.rehearsal(short), smooth, goal):
+                return None
+            if is_sure and bound < smooth.spread and not self.options.estimand.log:
+                means = sure_means(smooth)  # a sure bound of any use is kept beside the cells
+                return self.run(known=[means.lo.tolist(), means.hi.tolist()])
+            return self.run(stands_in=not is_sure)
+        return None
+
+
+def _unread(options: Options, error: NotProvableError) -> CellRun:
+    """Return the run that has only the promised range."""
+    reason = str(error).partition(": ")[2].partition(". ")[0]
+    notes = (f"the code of f was not used: {reason}",)
+    setting = Setting(options.strata, None, options.within, options.estimand, notes=notes)
+    return CellRun.from_options(options, setting)
+
+
 def proving_run(options: Options, integrand: Integrand, checkpoint: str | None) -> BaseRun:
     """Return the run that proves f's integral best."""
     try:
@@ -119,67 +180,22 @@ def proving_run(options: Options, integrand: Integrand, checkpoint: str | None) 
     except NotProvableError as error:
         if options.within is None or options.prove == ("deterministic",):
             raise
-        reason = str(error).partition(": ")[2].partition(". ")[0]
-        setting = Setting(
-            options.strata,
-            None,
-            options.within,
-            options.estimand,
-            notes=(f"the code of f was not used: {reason}",),
-        )
-        return CellRun.from_options(options, setting)
-    goal, saved = (
-        options.goal,
-        holds_cells(checkpoint) if checkpoint and os.path.exists(checkpoint) else None,
-    )
-    if (
-        options.rule_given
-        or options.replicates is not None
-        or (saved is False and not options.within)
-    ):
+        return _unread(options, error)
+    saved_cells = holds_cells(checkpoint) if checkpoint and os.path.exists(checkpoint) else None
+    rule_is_set = options.rule_given or options.replicates is not None
+    if rule_is_set or (saved_cells is False and not options.within):
         return Run.from_options(SmoothPlan(options, recordings).options())
-
-    def cells(goal: Goal, stands_in: bool, rehearsing: bool = False) -> CellRun:
-        known[:] = known or [_setting(options, integrand, recordings)]
-        key = 0 if rehearsing else int(options.generator.integers(2**63))
-        return _started(known[0]._replace(stands_in=stands_in), goal, options, recordings, key)
-
-    known: list[Setting] = []
-    if saved or options.within or any(x.is_rough for x in recordings):
-        return cells(goal, False)
-    sure_only = options.prove == ("deterministic",)
-
-    def cells_if_they_reach(evaluations: int) -> CellRun | None:
-        with contextlib.suppress(NotProvableError):
-            short = goal._replace(max_n=min(2 * _REHEARSAL, goal.max_n))
-            if not sure_only and (
-                not goal.has_tolerance or cells(short, True, True).rehearse().may_reach(evaluations)
-            ):
-                return cells(goal, True)
-        return None
-
-    if any(x.is_large for x in recordings) and (
-        run := cells_if_they_reach(min(_PATIENT_N, goal.max_n))
-    ):
+    cells, most = _Cells(options, integrand, recordings), options.goal.max_n
+    if saved_cells or options.within or any(x.is_rough for x in recordings):
+        return cells.run()
+    if any(x.is_large for x in recordings) and (run := cells.run_within(min(_PATIENT_N, most))):
         return run
     try:
         smooth = SmoothPlan(options, recordings)
     except NotProvableError:
-        return cells(goal, False)
+        return cells.run()
     except UnreachableToleranceError:
-        if run := cells_if_they_reach(goal.max_n):
+        if run := cells.run_within(most):
             return run
         raise
-    n, bound, is_sure = smooth.outlook
-    if not (
-        n <= _CHEAP_N if goal.has_tolerance else bound < _FAR_BELOW * smooth.spread / math.sqrt(n)
-    ):
-        with contextlib.suppress(NotProvableError):
-            short = goal._replace(n=min(_REHEARSAL, n), atol=None, rtol=None)
-            if _cells_are_better(cells(short, True, True), smooth, goal):
-                # A sure bound that is of any use is kept beside the cells.
-                if is_sure and bound < smooth.spread and not options.estimand.log:
-                    means = sure_means(smooth)
-                    known[0] = known[0]._replace(known=[means.lo.tolist(), means.hi.tolist()])
-                return cells(goal, not is_sure)
-    return Run.from_options(smooth.options())
+    return cells.run_against(smooth) or Run.from_options(smooth.options())

@@ -179,8 +179,10 @@ def _tolerances(
 
 
 class SmoothPlan:
-    """The kind of proof and the size that serve a goal. Without a tolerance, the rule is built
-    last."""
+    """The kind of proof and the size that serve a goal.
+
+    Without a tolerance, the rule is built last.
+    """
 
     def __init__(self, options: Options, recordings: Sequence[Recording]) -> None:
         strata, goal = options.strata, options.goal

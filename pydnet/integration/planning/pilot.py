@@ -1,5 +1,7 @@
-"""Which technique a part of a run tries next. It depends on the values, and not on the
-tolerance."""
+"""Which technique a part of a run tries next.
+
+It depends on the values, and not on the tolerance.
+"""
 
 from __future__ import annotations
 

@@ -89,10 +89,8 @@ class Plan(Frozen):
             options.strata, options.rules, options.weights, options.norms
         ):
             product = stratum.product
-            base, promise = (
-                base_rule(rule, product.s),
-                Promise.checked(weights, norm, options.p, product),
-            )
+            base = base_rule(rule, product.s)
+            promise = Promise.checked(weights, norm, options.p, product)
             usual = not product.is_bounded or (weights is not None and weights.higher_order)
             center = usual if options.center is None else options.center
             count = options.replicates or _REPLICATES

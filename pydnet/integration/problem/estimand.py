@@ -165,8 +165,9 @@ class Estimand(NamedTuple):
         return ((enclose_function(self.of, box) if self.of else box) - result).magnitude
 
     def enclosed(self, box: Interval, means: Array) -> Interval:
-        """Enclose the result for all means in a box. It is the whole line where `of` may have a
-        pole.
+        """Enclose the result for all means in a box.
+
+        It is the whole line where `of` may have a pole.
 
         Raises NotProvableError if `of` cannot be read.
         """

@@ -31,10 +31,8 @@ class _Mixed(Prover):
         self.independent = are_independent([x.keys for x in provers])
 
     def prove(self, n: int) -> Proof:
-        proofs, shares = (
-            [x.at(n) for x in self.provers],
-            Interval.stack([x.share for x in self.strata]),
-        )
+        proofs = [x.at(n) for x in self.provers]
+        shares = Interval.stack([x.share for x in self.strata])
         error = _sum([x.error for x in proofs], shares, in_squares=False)
         deviation = _sum([x.deviation for x in proofs], shares, in_squares=self.independent)
         notes = [note for proof in proofs for note in proof.notes]

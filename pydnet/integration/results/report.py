@@ -183,10 +183,8 @@ class Ending(NamedTuple):
     @property
     def method(self) -> str:
         """Say what the nodes of the estimate were."""
-        methods, sizes = (
-            dict.fromkeys(x.sampler.describe() for x in self.in_use),
-            [x.n for x in self.in_use],
-        )
+        methods = dict.fromkeys(x.sampler.describe() for x in self.in_use)
+        sizes = [x.n for x in self.in_use]
         return " and ".join(methods) + f", with n = {checks.show(sizes)} in the parts" * (
             len(sizes) > 1
         )

@@ -66,10 +66,8 @@ def _of_quantiles(
     kept = [x.accumulator.kept[:, : x.n] for x in in_use if x.accumulator.kept is not None]
     shares, value_shape = [x.sampler.stratum.log_share for x in in_use], in_use[0].accumulator.shape
     with np.errstate(all="ignore"):
-        own, shape = (
-            quantiles(kept, shares, np.ravel(q), confidence),
-            (*np.shape(q), *(value_shape or ())),
-        )
+        own = quantiles(kept, shares, np.ravel(q), confidence)
+        shape = (*np.shape(q), *(value_shape or ()))
         radius = np.maximum(own.high - own.estimate, own.estimate - own.low).reshape(shape)
     estimate, zeros = own.estimate.reshape(shape), np.zeros(shape)
     summary = Statistics(

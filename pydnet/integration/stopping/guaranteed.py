@@ -26,10 +26,8 @@ class GuaranteedError(StoppingRule):
         return self._choose(1 if free else self.start)
 
     def judge(self, stage: Stage) -> Verdict:
-        (n, statistics, doublings), atol = (
-            stage,
-            self.goal.tolerance(stage.statistics.estimate).min(),
-        )
+        n, statistics, doublings = stage
+        atol = self.goal.tolerance(stage.statistics.estimate).min()
         proof = self.plan.prover.at(n)
         proof = proof if doublings is None else proof.stopped(doublings)
         if kind := guarantee_of(proof, statistics, self.plan.estimand, self.goal.confidence, atol):

@@ -91,8 +91,6 @@ def pilot_from(settings: dict[str, Any], numbers: Array) -> tuple[Rounds, list[t
     )
     batches = list(map(tuple, pending))
     PendingPoints(batches).extend(len(rows[-1]), range(len(rows) - 1, len(rows)), told)
-    name, n = (
-        checks.choice("technique", settings["technique"], TECHNIQUES),
-        checks.integer("n", settings["n"], 1),
-    )
+    name = checks.choice("technique", settings["technique"], TECHNIQUES)
+    n = checks.integer("n", settings["n"], 1)
     return Rounds(name, hints, checks.real("rate", settings["rate"]), n, rows, told), batches

@@ -17,8 +17,9 @@ _LOOK = 0.25  # seconds between two looks of the thread that saves while f runs
 
 
 class Saver:
-    """Saves when enough time has passed, at the end, and on SIGTERM. Without a path it does
-    nothing.
+    """Saves when enough time has passed, at the end, and on SIGTERM.
+
+    Without a path it does nothing.
 
     The run does not change while f is called, so a thread may save it then.
     """

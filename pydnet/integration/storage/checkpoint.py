@@ -54,11 +54,9 @@ def _encoded(settings: dict[str, Any]) -> Array:
 
 
 def _arrays(state: SamplerState) -> dict[str, Array]:
-    sampler, accumulator, (weights, norm, p, estimated) = (
-        state.sampler,
-        state.accumulator,
-        state.sampler.promise,
-    )
+    sampler = state.sampler
+    accumulator = state.accumulator
+    weights, norm, p, estimated = state.sampler.promise
     product = sampler.stratum.product
     change, numbers = change_fields(sampler.change)
     count, log_weight = accumulator.failures
@@ -178,10 +176,8 @@ def _saved(name: str, file: container.Contents) -> Saved:
     checksum = container.digest([x.attribute("sha256") for x in views], own.items())
     if checksum != file.attribute("run_sha256"):
         raise ValueError("its contents fail their checksum")
-    estimand, doublings = (
-        {"divisor": None, "omit": False, "estimator": None} | settings["estimand"],
-        settings["doublings"],
-    )
+    estimand = {"divisor": None, "omit": False, "estimator": None} | settings["estimand"]
+    doublings = settings["doublings"]
     extra = len(estimand["controls"] or ()) + bool(estimand["divisor"])
     states = {k: _state(rule_in(view), x, extra) for k, view, x in zip(strands, views, arrays)}
     if len({x.accumulator.replicates for x in states.values()}) > 1:
@@ -231,10 +227,8 @@ def _state(base: Rule, arrays: dict[str, Array], extra: int) -> SavedState:
         s == base.s and 0 <= index.min() <= index.max() < len(arrays["signatures"])
     ):
         raise ValueError("its rule, scrambles and marginals do not fit together")
-    accumulator, n = (
-        _accumulator(settings, arrays, replicates, extra),
-        checks.integer("n", settings["n"], 1, base.n),
-    )
+    accumulator = _accumulator(settings, arrays, replicates, extra)
+    n = checks.integer("n", settings["n"], 1, base.n)
     batches: dict[int, list[Span]] = {}
     for number, *span in arrays["pending"].tolist():
         batches.setdefault(number, []).append(Span(*span))

@@ -316,10 +316,8 @@ def _result(
         )
     if alarms:
         warn(". Also, ".join(alarms))
-    estimate, reach = (
-        sum(x.estimate for x in levels),
-        np.hypot.reduce([x.radius for x in terms]) + bias,
-    )
+    estimate = sum(x.estimate for x in levels)
+    reach = np.hypot.reduce([x.radius for x in terms]) + bias
     reach = reach * (1 + 1j) if np.iscomplexobj(estimate) else reach
     return MultilevelResult(
         estimate,

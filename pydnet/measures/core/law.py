@@ -400,8 +400,11 @@ class Law(Frozen):
         size: Callable[[float, Floats], Floats],
         scale: float | None,
     ) -> Cells:
-        """Sharpen the two end cells. `size` measures steps from their inner ends; with a `scale`
-        it is their length in that unit, and the tails count to their ends."""
+        """Sharpen the two end cells.
+
+        `size` measures steps from their inner ends; with a `scale` it is their length in that unit,
+        and the tails count to their ends.
+        """
         bits = len(cells.rise).bit_length() - 1
         for k, inner in ((0, grid[1]), (-1, grid[-2])):
             upper, rise = k == -1, cells.rise[k]

@@ -65,10 +65,8 @@ class MarginalSet(Frozen):
         """Each distinct law with its coordinates."""
         if len(self.distinct) == 1:
             return [(self.distinct[0], np.arange(len(self.index)))]
-        order, ends = (
-            np.argsort(self.index, kind="stable"),
-            np.cumsum(np.bincount(self.index)).tolist(),
-        )
+        order = np.argsort(self.index, kind="stable")
+        ends = np.cumsum(np.bincount(self.index)).tolist()
         return [(law, order[a:b]) for law, a, b in zip(self.distinct, [0, *ends], ends)]
 
     @cached

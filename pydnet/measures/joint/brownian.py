@@ -144,10 +144,8 @@ class BrownianMotion(Mapped):
         volatility: float = 1,
         factor: str = "pca",
     ) -> None:
-        kind, t = (
-            _PATHS[checks.choice("factor", factor, _PATHS)],
-            checks.reals("times", times, 1, 0),
-        )
+        kind = _PATHS[checks.choice("factor", factor, _PATHS)]
+        t = checks.reals("times", times, 1, 0)
         if (stuck := np.flatnonzero(np.diff(t) <= 0)).size:
             k = stuck[0] + 1
             raise ValueError(f"times must increase, but times[{k}] is {t[k]}, after {t[k - 1]}")

@@ -134,10 +134,8 @@ class Variable(abc.ABC):
         return known[:count]
 
     def _moments(self, count: int, bits: int, workers: int) -> Interval:
-        moments, moved = (
-            self.moments_on_pieces(count, bits - _FINER),
-            self.law.u_error * 2 * self.reach,
-        )
+        moments = self.moments_on_pieces(count, bits - _FINER)
+        moved = self.law.u_error * 2 * self.reach
         if moments is None:
             moments, moved = [], self.drift
             # Higher powers weigh less, and get fewer cells.

@@ -85,7 +85,8 @@ class SciPyMarginal(Law):
 
     @cached
     def signature(self) -> Floats:
-        return (vars(self).get("_cache_first") or super()).signature
+        first = vars(self).get("_cache_first")  # that it is a copy of, and that keeps it for others
+        return super().signature if first is None else first.signature
 
     def without_pieces(self) -> Law:
         return self if self._standard is None else self._plain

@@ -33,8 +33,10 @@ class Unfrozen(NamedTuple):
 
 
 class Member(SciPyMarginal):
-    """loc + scale times a standard law that has passed its checks. The rest is made on first
-    use."""
+    """loc + scale times a standard law that has passed its checks.
+
+    The rest is made on first use.
+    """
 
     smooth = atomless = True
     _unit: SciPyMarginal

@@ -84,10 +84,8 @@ class _Tails:
     def _sum(self, place: int) -> _Growth:
         """The origins go into the constant with their signs, so an offset that cancels is free."""
         children = self.ranges.formula.nodes[place].children
-        terms, (factors, constant) = (
-            [self.known[k] for k in children],
-            self.ranges.formula.factors(place),
-        )
+        terms = [self.known[k] for k in children]
+        factors, constant = self.ranges.formula.factors(place)
         constant = constant + (factors * [x.origin for x in terms]).sum() if terms else constant
         origin, sizes = float(np.nan_to_num(constant.lo)), factors.magnitude
         rising, slack = (factors.hi > 0).tolist(), float((constant - origin).magnitude)

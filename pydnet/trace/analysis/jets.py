@@ -73,10 +73,8 @@ class Jets:
         """Horner's rule in the part without a constant, whose powers soon vanish."""
         origin = (0,) * self.directions
         count = int(min(a.shape[:-1].count(2), operation.degree))
-        taylor, rest = (
-            operation.taylor(self.values.get(child, a[origin]) if count else a[origin], count),
-            Interval.from_ends(a.ends.copy()),
-        )
+        taylor = operation.taylor(self.values.get(child, a[origin]) if count else a[origin], count)
+        rest = Interval.from_ends(a.ends.copy())
         rest[origin], self.work = 0.0, self.work + 8 * _STEP_WORK
         total = taylor[count][(None,) * self.directions]
         for k in reversed(range(count)):

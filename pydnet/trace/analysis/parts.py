@@ -220,10 +220,8 @@ class Analysis:
             for child, operation in formula.operations(place):
                 if operation.has_poles:
                     self.ranges.sign(child)
-            node, counts = (
-                formula.nodes[place],
-                [len(formula.supports[k]) for k in formula.nodes[place].children],
-            )
+            node = formula.nodes[place]
+            counts = [len(formula.supports[k]) for k in formula.nodes[place].children]
             if (
                 node.kind == "sum"
                 and sum(counts) > len(formula.supports[place])

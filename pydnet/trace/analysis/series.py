@@ -172,10 +172,8 @@ class Ratios:
 
     def sum(self, node: int, terms: list[Pair], factors: Interval, constant: Interval) -> Pair:
         """Terms of one sign make a mean of their ratios."""
-        own, ratios = (
-            self.plain.sum(node, [x[0] for x in terms], factors, constant),
-            [x[1] for x in terms],
-        )
+        own = self.plain.sum(node, [x[0] for x in terms], factors, constant)
+        ratios = [x[1] for x in terms]
         if not terms or any(ratio is None for ratio in ratios):
             return self.pair(node, own)
         children = self.formula.nodes[node].children
@@ -233,10 +231,8 @@ class Leaf(NamedTuple):
 
 def _growth(series: Sequence[Series]) -> Growth:
     """Return Gamma_l = l! a_l for all orders, of the largest of several series."""
-    terms, rest = (
-        np.max([x.terms for x in series], axis=0),
-        np.max([x.rest for x in series], axis=0),
-    )
+    terms = np.max([x.terms for x in series], axis=0)
+    rest = np.max([x.rest for x in series], axis=0)
     later = np.arange(_TERMS + 1, ORDERS + 1)
     # Cauchy: a_l <= rest(r) / r^l at every radius r, so take the best.
     cauchy = log_product(log(rest), -later[:, None] * np.log(_RADII))

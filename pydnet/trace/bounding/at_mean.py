@@ -44,11 +44,9 @@ def promise(analysis: Analysis, piece: Piece) -> Expansion:
 
 def _of_product(analysis: Analysis, place: int, factor: Fraction) -> Expansion:
     """A factor c + scale u is majorised by size (1 + scale / size u), for any size >= |c|."""
-    formula, variables, slopes = (
-        analysis.formula,
-        analysis.coordinates,
-        np.zeros(analysis.formula.s),
-    )
+    formula = analysis.formula
+    variables = analysis.coordinates
+    slopes = np.zeros(analysis.formula.s)
     unbounded = any(not variables[i].law.bounded for i in formula.supports[place])
     sizes: list[Any] = [analysis.ranges[formula.constant(factor)].magnitude]
     tails: list[tuple[float, float]] = []  # of each factor: its mean size, and its tails' part

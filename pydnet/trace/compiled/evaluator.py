@@ -69,16 +69,15 @@ class Sums(Frozen):
                 )
             radius += 2 * EPS * (np.abs(middle) + radius)
             if not np.isfinite(radius.sum()):
-                middle, radius = (
-                    np.where(np.isfinite(radius), middle, 0),
-                    np.nan_to_num(radius, nan=np.inf, posinf=np.inf),
-                )
+                middle = np.where(np.isfinite(radius), middle, 0)
+                radius = np.nan_to_num(radius, nan=np.inf, posinf=np.inf)
             return middle - radius, middle + radius
 
 
 class Evaluator(Frozen):
-    """Encloses some nodes. If `sharp`, by mean value forms too; that takes about five times as
-    long.
+    """Encloses some nodes.
+
+    If `sharp`, by mean value forms too; that takes about five times as long.
 
     A box on which a floor may be broken gets the whole line.
     """

@@ -85,11 +85,9 @@ class MeanValueForms:
     def _slopes(self, place: int, values: Mapping[int, int], outer: int) -> list[int]:
         """Return `outer` times the derivative of a node by each child; at a pole, the whole
         line."""
-        emit, node, product = (
-            self.translator.emit,
-            self.formula.nodes[place],
-            self.translator.product,
-        )
+        emit = self.translator.emit
+        node = self.formula.nodes[place]
+        product = self.translator.product
         x, own = values[node.children[0]], values[place]
         if node.kind == "sum":
             return [emit.scaled(outer, *ends) for ends in self.translator.ends(place)]

@@ -237,8 +237,10 @@ def _broken(
     is_straight: Callable[[Interval], Array],
     **facts: Any,
 ) -> Operation:
-    """A function that is a line on some intervals. Elsewhere its higher derivatives have no
-    bound."""
+    """A function that is a line on some intervals.
+
+    Elsewhere its higher derivatives have no bound.
+    """
 
     def taylor(x: Interval, count: int) -> Interval:
         bends = _where(is_straight(x), 0.0, _WHOLE)

@@ -121,8 +121,10 @@ def _given(b: Builder, branch: int, x: int, held: int) -> int:
 
 
 def where(b: Builder, condition: int, x: int, y: int) -> int:
-    """Return x where a truth value is 1, and else y. Neither need be defined where it is not
-    taken."""
+    """Return x where a truth value is 1, and else y.
+
+    Neither need be defined where it is not taken.
+    """
     formula = b.formula
     if (number := formula.number(condition)) is not None or x == y:
         b.deciding.add(condition)

@@ -34,8 +34,10 @@ def _opened(array: Any, index: Any) -> tuple[Any, tuple[Any, ...]]:
 
 
 class Selected(NDArrayOperatorsMixin):
-    """x[mask]. It keeps all of x, and may go through whatever treats each selected entry by
-    itself."""
+    """x[mask].
+
+    It keeps all of x, and may go through whatever treats each selected entry by itself.
+    """
 
     __slots__ = "mask", "whole"
 

@@ -26,10 +26,8 @@ def _call(tape: Tape, name: str, *operands: Array) -> Array:
         return einsum(tape, "...i,...i->...", *operands)
     if name == "matmul":
         a, b = operands
-        left, right = (
-            ("...ij", "i") if a.ndim > 1 else ("j", ""),
-            ("...jk", "k") if b.ndim > 1 else ("j", ""),
-        )
+        left = ("...ij", "i") if a.ndim > 1 else ("j", "")
+        right = ("...jk", "k") if b.ndim > 1 else ("j", "")
         return einsum(tape, f"{left[0]},{right[0]}->...{left[1]}{right[1]}", a, b)
     for factor, other in (operands, operands[::-1]) if name == "multiply" else ():
         if _is_constant(factor):

@@ -96,10 +96,8 @@ def test_intervals_hold_however_poor_the_fit(factor, law, ratio):
     "options", [{"n": 16, "second": True}, {"atol": 1e-3, "adapt": True}, {"atol": 0.03}]
 )
 def test_ask_and_tell_give_the_same_bits(options, tmp_path):
-    run, expected = (
-        SensitivityRun(CUBE, rng=0, **options),
-        sensitivity(ishigami, CUBE, rng=0, **options),
-    )
+    run = SensitivityRun(CUBE, rng=0, **options)
+    expected = sensitivity(ishigami, CUBE, rng=0, **options)
     while not run.done:
         run.ask(3000), run.ask(50)
         run.save(tmp_path / "run.h5")

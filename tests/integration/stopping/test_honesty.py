@@ -51,7 +51,7 @@ def test_replicates_that_agree_give_no_interval_of_width_zero(rtol):
 
 
 def test_values_that_are_all_equal():
-    with pytest.warns(ConvergenceWarning, match="one value at all nodes"):
+    with pytest.warns(ConvergenceWarning, match="too few to rule out a rare event"):
         early = integrate(lambda x: x[:, 0] > 5, Z, rtol=1e-2, rng=0, max_n=1024, adapt=False)
     assert not early.converged and f"below about {3 / early.evaluations:.2g}" in str(early)
     late = integrate(lambda x: np.stack([x[:, 0], 0 * x[:, 0] + 2], 1), UNIT, rtol=1e-2, rng=0)
@@ -148,7 +148,7 @@ def test_a_size_must_still_be_whole():
 
 def test_marginals_that_are_less_exact_than_the_interval_get_a_warning():
     rough = pydnet.Marginal.from_pdf(lambda x: (1 - x + 1e-16) ** -0.9, 0, 1)
-    with pytest.warns(ConvergenceWarning, match="known only to"):
+    with pytest.warns(ConvergenceWarning, match="accurate only to"):
         integrate(first, ProductMeasure([rough]), rng=0)
     with warnings.catch_warnings(action="error"):
         integrate(first, ProductMeasure([pydnet.Marginal.from_pdf(np.exp, 0, 1)]), rng=0)

@@ -283,6 +283,7 @@ def test_omit_with_a_rare_event():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer reserves terabytes")
 def test_a_limit_on_the_address_space_gives_a_clear_refusal():
     code = "import resource, pydnet; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))\n"
     done = subprocess.run(

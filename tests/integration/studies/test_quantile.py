@@ -107,10 +107,8 @@ def test_failed_runs_are_left_out():
 
 def test_the_same_bits_however_the_batches_come(tmp_path):
     options, measure = {"atol": 0.05, "rng": 0}, [Z] * 3
-    expected, run = (
-        quantile(total, measure, 0.999, **options),
-        QuantileRun(measure, 0.999, **options),
-    )
+    expected = quantile(total, measure, 0.999, **options)
+    run = QuantileRun(measure, 0.999, **options)
     while not run.done:
         run.ask(900), run.ask(77)
         run.save(tmp_path / "run.h5")
