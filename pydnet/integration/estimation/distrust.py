@@ -9,6 +9,8 @@ from ..._support.interval import EPS
 from ..problem.estimand import Estimand
 from .statistics import Statistics
 
+_STEEP = 2.0**18  # the risk over the radius, where the eighth value is about 1% of the largest
+
 
 def outputs(marks: Array) -> str:
     """Name the outputs that are marked."""
@@ -23,17 +25,36 @@ def sentences(reasons: dict[str, Array]) -> list[str]:
     return [f"{outputs(marks)} {why}" for why, marks in reasons.items() if marks.any()]
 
 
-def too_few_points(statistics: Statistics, tolerance: Array) -> dict[str, Array]:
+def too_few_points(
+    statistics: Statistics, tolerance: Array, sloped: Array | bool = False
+) -> dict[str, Array]:
     """Mark the outputs that may be off by more than a tolerance, whatever the replicates say."""
     assert statistics.risk is not None
     reasons = {
         "has a few values that carry the whole estimate, as at a rare event or on the slope of a "
-        "peak, so most of the integral may have been missed": statistics.risk > tolerance,
+        "peak, so most of the integral may have been missed": (statistics.risk > tolerance)
+        | sloped,
     }
     if statistics.unmet_atom:
         why = f"may depend on a case that was not met: {statistics.unmet_atom}"
         reasons[why] = np.broadcast_to(tolerance < np.inf, statistics.risk.shape)
     return reasons
+
+
+def on_a_slope(statistics: Statistics, tolerance: Array) -> Array:
+    """Mark the outputs whose few large values differ so much that nothing shows where they end.
+
+    Such values can be far below any `atol`, and yet lie at the foot of a peak.
+    """
+    assert statistics.risk is not None and statistics.radius is not None
+    steep = statistics.risk / _STEEP > np.abs(statistics.radius)
+    return steep & (statistics.risk > np.abs(statistics.estimate)) & (tolerance < np.inf)
+
+
+def only_slopes(statistics: Statistics, tolerance: Array) -> Array:
+    """Mark those outputs if no other was found. Beside one that was, they are taken to be small."""
+    sloped = on_a_slope(statistics, tolerance)
+    return sloped & (sloped | statistics.constant | (tolerance == np.inf)).all()
 
 
 def too_few_digits(

@@ -49,7 +49,10 @@ def few_values(extremes: Floats, points: int) -> Floats:
             if shares.sum() ** 2 >= _FEW * (shares * shares).sum() * (1 - EPS):
                 continue
             lone = len(shares) < _FEW // 2 and (points < TRUSTED or excess[0] < _UNDERFLOW)
-            steepness = math.inf if lone else 1 / np.median(shares[: 2 * _FEW])
+            first = shares[: 2 * _FEW]
+            steepness = (
+                math.inf if lone else 1 / min(np.median(first), np.exp(np.log(first).mean()))
+            )
             risk[column] += _RISK * steepness**2 * (excess[0] / points) * shares.sum()
     return risk
 

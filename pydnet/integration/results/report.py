@@ -30,6 +30,10 @@ from .result import IntegrationResult
 
 _LOST = 2.0**-10  # of a result: with more rounding than this, `of` has cancelled its digits
 _INEXACT = 1e-9  # a marginal's error in probability that is worth comparing with the interval
+_SMALL = (
+    "is far below the tolerance at all nodes, but a few values carry its estimate, as at the foot "
+    "of a peak. If it may have one, integrate it by itself"
+)
 
 
 class ConvergenceWarning(UserWarning):
@@ -86,7 +90,7 @@ def _proved(
     return fields, []
 
 
-def _doubts(plan: Plan, goal: Goal, statistics: Statistics) -> list[str]:
+def _doubts(plan: Plan, goal: Goal, statistics: Statistics, converged: bool) -> list[str]:
     """Return the reasons not to trust the estimated interval."""
     doubts = []
     if statistics.fit and statistics.fit.doubted.any():
@@ -108,6 +112,10 @@ def _doubts(plan: Plan, goal: Goal, statistics: Statistics) -> list[str]:
         if plan.estimand.of is not None:
             lost = _LOST * np.abs(statistics.estimate).max()
             doubts += distrust.sentences(distrust.too_few_digits(statistics, plan.estimand, lost))
+    elif converged and statistics.quantiles is None:
+        doubts += distrust.sentences(
+            {_SMALL: distrust.on_a_slope(statistics, goal.tolerance(statistics.estimate))}
+        )
     if error > _INEXACT and np.any(error * statistics.spread > np.abs(statistics.radius)):
         doubts.append(
             f"the marginals are accurate only to {error:.1g} in probability. The interval does "
@@ -209,7 +217,10 @@ def report(ending: Ending) -> IntegrationResult:
         proof = proof.stopped(doublings)
     fields, missing = _proved(proof, plan, statistics, goal.confidence)
     # Where a proof stands, a doubt about the estimated interval is no more than a note.
-    doubts, notes = _doubts(plan, goal, statistics), [*proof.notes, *missing] * plan.has_promise
+    doubts, notes = (
+        _doubts(plan, goal, statistics, complaint is None),
+        [*proof.notes, *missing] * plan.has_promise,
+    )
     doubts += left_out(ending.failed, evaluations)
     if statistics.constant.any() and plan.estimand.doubts_constants:
         proved = "bound" in fields or "chebyshev_interval" in fields

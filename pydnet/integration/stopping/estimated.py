@@ -44,7 +44,8 @@ class EstimatedError(StoppingRule):
         # The method that pydnet chooses has half the replicates, and must look as far.
         constant = statistics.constant & (tolerance < np.inf) & estimand.doubts_constants
         early = constant & (n < _TRUSTED_N << self.plan.chosen)
-        blind = distrust.too_few_points(statistics, tolerance)
+        sloped = distrust.only_slopes(statistics, tolerance)
+        blind = distrust.too_few_points(statistics, tolerance, sloped)
         wide = (radius > tolerance) | ~np.isfinite(radius)
         unmet = wide | early | (statistics.tail_shape > NO_MEAN) | _any(blind)
         could_go_on = 2 * self.start <= self.most

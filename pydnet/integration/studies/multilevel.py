@@ -133,7 +133,8 @@ def _too_few_points(terms: Sequence[_Term], atol: float, confidence: float) -> d
     """Return the levels whose values may hide more than the tolerance, with the reasons."""
     spreads, reasons = np.array([x.statistics.spread for x in terms]), {}
     for k, term in enumerate(terms):
-        marks = distrust.too_few_points(term.statistics, np.array(atol))
+        sloped = k == 0 and distrust.only_slopes(term.statistics, np.array(atol))
+        marks = distrust.too_few_points(term.statistics, np.array(atol), sloped)
         if term.evaluations < TRUSTED:
             # A level that was 0 throughout may miss events of the size that nearby levels show.
             nearby = np.max([x * 2.0 ** -abs(j - k) for j, x in enumerate(spreads)], axis=0)

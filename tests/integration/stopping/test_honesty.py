@@ -152,3 +152,38 @@ def test_marginals_that_are_less_exact_than_the_interval_get_a_warning():
         integrate(first, ProductMeasure([rough]), rng=0)
     with warnings.catch_warnings(action="error"):
         integrate(first, ProductMeasure([pydnet.Marginal.from_pdf(np.exp, 0, 1)]), rng=0)
+
+
+def far_density(x):
+    return stats.norm.pdf(x[:, 0] - 100)
+
+
+# In these seeds four or more nodes are not 0, and all are below 1e-14.
+@pytest.mark.parametrize("seed", [12, 15, 116, 164, 241, 314, 339])
+def test_tiny_values_at_the_foot_of_a_peak_do_not_meet_an_atol(seed):
+    found = integrate(far_density, pydnet.Box([-np.inf], np.inf), atol=1e-3, rng=seed)
+    assert found.converged and found.estimate == pytest.approx(1, abs=3e-3)
+
+
+def test_the_foot_of_a_peak_is_named_if_there_is_no_room_to_look():
+    line = pydnet.Box([-np.inf], np.inf)
+    with pytest.warns(ConvergenceWarning, match="slope of a peak"):
+        assert not integrate(far_density, line, atol=1e-3, max_n=256, rng=15).converged
+
+
+def test_the_foot_of_a_peak_beside_an_ordinary_output_gets_a_warning():
+    def both(x):
+        return np.column_stack([x[:, 0], 1e-60 * np.exp(-500 * np.square(x - 0.4).sum(axis=1))])
+
+    cube = pydnet.Box(0, np.ones(6))
+    with pytest.warns(ConvergenceWarning, match=r"output \[1\] .* foot of a peak"):
+        assert integrate(both, cube, atol=1e-2, rng=0).evaluations == 2048
+    assert not integrate(both, cube, atol=[1e-2, np.inf], rng=0).notes
+
+
+def test_a_constant_part_of_a_mixture_is_no_slope():
+    parts = pydnet.Mixture([[stats.uniform(0, 1)], [stats.uniform(2, 1)]], [0.5, 0.5])
+    found = integrate(
+        lambda x: np.where(x[:, 0] < 2, 0, 1 + 1e-9 * x[:, 0]), parts, atol=0.01, rng=0
+    )
+    assert found.converged and found.evaluations == 4096

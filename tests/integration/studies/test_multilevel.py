@@ -40,3 +40,11 @@ def test_a_dear_level_gets_fewer_points():
 def test_levels_must_agree_in_shape():
     with pytest.raises(ValueError, match="level 1"):
         multilevel(lambda k, x: x, lambda k: Box(0, [1] * 2**k), atol=1e-2)
+
+
+def test_tiny_values_at_the_foot_of_a_peak_are_not_trusted():
+    def f(level, x):
+        return 1e-60 * np.exp(-500 * np.square(x - 0.4).sum(axis=1)) * 4.0**-level
+
+    with pytest.warns(ConvergenceWarning, match="at level 0, .* slope of a peak"):
+        assert not multilevel(f, lambda _: Box(0, [1] * 6), atol=1e-2, max_n=256, rng=0).converged
