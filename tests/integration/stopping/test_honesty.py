@@ -173,9 +173,9 @@ def test_the_foot_of_a_peak_is_named_if_there_is_no_room_to_look():
 
 def test_the_foot_of_a_peak_beside_an_ordinary_output_gets_a_warning():
     def both(x):
-        return np.column_stack([x[:, 0], 1e-60 * np.exp(-500 * np.square(x - 0.4).sum(axis=1))])
+        return np.column_stack([x[:, 0], 1e-40 * np.exp(-5000 * x[:, 0]) * (x[:, 0] < 2**-8)])
 
-    cube = pydnet.Box(0, np.ones(6))
+    cube = pydnet.Box(0, [1])
     with pytest.warns(ConvergenceWarning, match=r"output \[1\] .* foot of a peak"):
         assert integrate(both, cube, atol=1e-2, rng=0).evaluations == 2048
     assert not integrate(both, cube, atol=[1e-2, np.inf], rng=0).notes

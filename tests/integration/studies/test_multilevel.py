@@ -44,7 +44,7 @@ def test_levels_must_agree_in_shape():
 
 def test_tiny_values_at_the_foot_of_a_peak_are_not_trusted():
     def f(level, x):
-        return 1e-60 * np.exp(-500 * np.square(x - 0.4).sum(axis=1)) * 4.0**-level
+        return 1e-40 * np.exp(-5000 * x[:, 0]) * (x[:, 0] < 2**-8) * 4.0**-level
 
     with pytest.warns(ConvergenceWarning, match="at level 0, .* slope of a peak"):
-        assert not multilevel(f, lambda _: Box(0, [1] * 6), atol=1e-2, max_n=256, rng=0).converged
+        assert not multilevel(f, lambda _: Box(0, [1]), atol=1e-2, max_n=128, rng=0).converged
