@@ -53,8 +53,10 @@ class Component(Frozen):
 
     @cached
     def _panels(self) -> tuple[Floats, Floats]:
-        """The two factors of I - Q^T, where Q is a product of reflections whose first
-        columns are the axes, up to their signs. So a node costs s times their number."""
+        """The two factors of I - Q^T, so that a node costs s times the number of axes.
+
+        Q is a product of reflections whose first columns are the axes, up to their signs.
+        """
         raw, factors = np.linalg.qr(self.axes, mode="raw")
         vectors = np.tril(raw.T, -1) + np.eye(*self.axes.shape)
         triangle = np.diag(factors)

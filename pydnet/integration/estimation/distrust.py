@@ -30,10 +30,10 @@ def too_few_points(
 ) -> dict[str, Array]:
     """Mark the outputs that may be off by more than a tolerance, whatever the replicates say."""
     assert statistics.risk is not None
+    few = (statistics.risk > tolerance) | sloped
     reasons = {
         "has a few values that carry the whole estimate, as at a rare event or on the slope of a "
-        "peak, so most of the integral may have been missed": (statistics.risk > tolerance)
-        | sloped,
+        "peak, so most of the integral may have been missed": few,
     }
     if statistics.unmet_atom:
         why = f"may depend on a case that was not met: {statistics.unmet_atom}"

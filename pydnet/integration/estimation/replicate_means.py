@@ -69,9 +69,8 @@ def means_of(
     exponents, count, grain = accumulator.exponents, len(rows), accumulator.forest.grain
     if not np.isfinite(total).all():
         raise ValueError("the sum of the values of f overflows; scale f down")
-    extremes = np.sort(accumulator.extremes + 0.0, axis=1)[
-        :, ::-1
-    ]  # no order decides a zero's sign
+    # The largest come first. Adding 0 keeps the order of the batches from deciding a zero's sign.
+    extremes = np.sort(accumulator.extremes + 0.0, axis=1)[:, ::-1]
     mean = total[0] / (n * count)
     means, high, negated_low = rows[:, 0] / n, extremes[0, 0], extremes[1, 0]
     # Replicates that agree exactly hit each level of f equally often. Another one might have had a
@@ -100,9 +99,7 @@ def means_of(
         mean=mean,
         means=means,
         deviations=(means - mean) + rows[:, 1] / n,
-        blocks=(parts[:, :, 0] / grain - mean) + parts[:, :, 1] / grain
-        if blocks
-        else parts[:, :, 0],
+        blocks=(parts[:, :, 0] / grain - mean) + parts[:, :, 1] / grain,
         high=high,
         low=-negated_low,
         step=step,

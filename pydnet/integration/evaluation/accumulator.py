@@ -153,7 +153,8 @@ class Accumulator:
     def _keep_extremes(self, candidates: Floats) -> None:
         if len(candidates) < (size := self.extremes.shape[1]) or self.points > size:
             return summation.keep_extremes(self.extremes, candidates)
-        # Many would enter the heaps, which hold all values so far. A sorted array is a heap too.
+        # Many would enter the heaps, and a sorted array is a heap too. The heaps hold all values
+        # so far, and every column has its empty places in the same rows.
         earlier = self.extremes[0][self.extremes[0, :, 0] > -math.inf]
         ordered = np.sort(np.concatenate([earlier, candidates]), axis=0)
         self.extremes = np.array([ordered[-size:], -ordered[size - 1 :: -1]])
