@@ -102,12 +102,11 @@ def _moved(bump: Bump, y: Floats, weights: Floats, share: float) -> Bump:
     """Take the weighted mean and covariance of whitened nodes, but for what noise can explain."""
     s, live = y.shape[1], np.flatnonzero(weights > 1e-12 * (top := weights.max()))
     y, weights = y.take(live, axis=0), weights.take(live) / top
-    for rounds in range(9):  # temper weights that too few nodes carry
-        count = (total := weights.sum()) ** 2 / (weights @ weights)
-        if count >= min(2 * s + 8, len(weights) / 4) or rounds == 8:
+    for _ in range(8):  # temper weights that too few nodes carry
+        if effective_count(weights) >= min(2 * s + 8, len(weights) / 4):
             break
         weights = weights**0.7
-    weights /= total
+    count, weights = effective_count(weights), weights / weights.sum()
     if count < 4:
         return bump._replace(share=share)
     shift = weights @ y

@@ -6,7 +6,6 @@ counts with the weight phi(z) / q(z), so the estimate is unbiased for any q that
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -104,7 +103,7 @@ class Proposal(Frozen):
             for k, component in enumerate(self.components):
                 if len(rows := np.flatnonzero(owners == k)):
                     z[rows] = component.place(z[rows])
-        return z, _standard(z.shape[1]).log_density(z) - self.log_density(z)
+        return z, -(z * z).sum(axis=1) / 2 - self.log_density(z)
 
     @cached
     def _packed(self) -> tuple[Floats, Floats, Floats, Array, Floats]:
@@ -128,8 +127,3 @@ class Proposal(Frozen):
             return "rotated and widened along the directions in which f changes most"
         regions = f"{self.regions} region" + "s" * (self.regions > 1)
         return f"moved to {regions} of the integral and reweighed"
-
-
-@functools.lru_cache(4)
-def _standard(s: int) -> Proposal:
-    return Proposal([Component.standard(s)], np.array([SLOTS]))

@@ -107,7 +107,7 @@ class Local:
         self, batch: Batch, run: BaseRun, saver: Saver | None
     ) -> tuple[Batch, Summary | FailedNodesError]:
         assert batch.nodes is not None
-        trusted = batch.nodes.may_fail or (run.shape is not None and run.told > 1)
+        trusted = run.shape is not None and run.told > 1
         task = batch.x, batch.draw, batch.spans, batch.nodes, trusted
         with saver.idle() if saver and self.careful else contextlib.nullcontext():
             return self._outcome(batch, lambda: self.integrand.summary(*task))

@@ -217,10 +217,8 @@ def report(ending: Ending) -> IntegrationResult:
         proof = proof.stopped(doublings)
     fields, missing = _proved(proof, plan, statistics, goal.confidence)
     # Where a proof stands, a doubt about the estimated interval is no more than a note.
-    doubts, notes = (
-        _doubts(plan, goal, statistics, complaint is None),
-        [*proof.notes, *missing] * plan.has_promise,
-    )
+    doubts = _doubts(plan, goal, statistics, complaint is None)
+    notes = [*proof.notes, *missing] * plan.has_promise
     doubts += left_out(ending.failed, evaluations)
     if statistics.constant.any() and plan.estimand.doubts_constants:
         proved = "bound" in fields or "chebyshev_interval" in fields
